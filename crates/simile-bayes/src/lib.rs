@@ -1,0 +1,1 @@
+//! Bayesian posteriors for models that can be simulated but have no written likelihood.
