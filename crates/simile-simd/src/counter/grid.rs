@@ -1,0 +1,96 @@
+//! Counting in several columns when every combination of ranks fits in a table.
+
+use super::{CHUNK, Counts};
+
+const MAX_SLOTS: usize = 1 << 18;
+/// Bounds the time to build, which is the number of slots that each cell covers, summed.
+const MAX_COVER: usize = 1 << 21;
+
+const OUTSIDE: u16 = 0;
+const FAILED: u16 = 1;
+
+/// Slots that lie in the same set of cells share a bin, so a tally is no larger than the cells need.
+#[derive(Debug)]
+pub(super) struct Grid {
+    sizes: Vec<usize>,
+    bin_of_slot: Vec<u16>,
+    /// Each bin's set of cells is that of an earlier bin, and one cell more.
+    bins: Vec<Bin>,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Bin {
+    parent: u16,
+    cell: u32,
+}
+
+impl Grid {
+    /// `None` when the table would be too large or too slow to fill.
+    pub fn new(sizes: &[usize], ranges: &[[u32; 2]]) -> Option<Self> {
+        let slots =
+            sizes.iter().try_fold(1usize, |n, &size| n.checked_mul(size).filter(|&n| n <= MAX_SLOTS))?;
+        let volume = |cell: &[[u32; 2]]| cell.iter().map(|[lo, hi]| (hi - lo) as usize).product::<usize>();
+        if ranges.chunks(sizes.len()).map(volume).sum::<usize>() > MAX_COVER {
+            return None;
+        }
+        let mut bin_of_slot = vec![FAILED; slots];
+        let whole: Vec<_> = sizes.iter().map(|&size| [1, size as u32]).collect();
+        each_run(&mut bin_of_slot, sizes, &whole, &mut |run| run.fill(OUTSIDE));
+
+        let mut bins = vec![Bin::default(); 2];
+        let mut latest_child = vec![0usize; 2];
+        for (cell, range) in ranges.chunks(sizes.len()).enumerate() {
+            let first_new = bins.len();
+            each_run(&mut bin_of_slot, sizes, range, &mut |run| {
+                for slot in run {
+                    let parent = usize::from(*slot);
+                    if latest_child[parent] < first_new {
+                        latest_child[parent] = bins.len();
+                        latest_child.push(0);
+                        bins.push(Bin { parent: *slot, cell: cell as u32 });
+                    }
+                    *slot = latest_child[parent] as u16;
+                }
+            });
+            u16::try_from(bins.len()).ok()?;
+        }
+        Some(Self { sizes: sizes.to_vec(), bin_of_slot, bins })
+    }
+
+    pub fn bins(&self) -> usize {
+        self.bins.len()
+    }
+
+    pub fn add(&self, ranks: &mut [[u32; CHUNK]], rows: usize, bins: &mut [u32]) {
+        let (slots, rest) = ranks.split_first_mut().expect("a grid has columns");
+        for (ranks, &size) in rest.iter().zip(&self.sizes[1..]) {
+            for (slot, rank) in slots[..rows].iter_mut().zip(ranks) {
+                *slot = *slot * size as u32 + rank;
+            }
+        }
+        for &slot in &slots[..rows] {
+            bins[usize::from(self.bin_of_slot[slot as usize])] += 1;
+        }
+    }
+
+    pub fn finish(&self, bins: &mut [u32], cells: usize) -> Counts {
+        let mut cells = vec![0; cells];
+        for (index, bin) in self.bins.iter().enumerate().skip(2).rev() {
+            cells[bin.cell as usize] += bins[index];
+            bins[usize::from(bin.parent)] += bins[index];
+        }
+        Counts { cells, failed: bins[usize::from(FAILED)] }
+    }
+}
+
+/// Visits the contiguous runs that make up a box of a row-major table.
+fn each_run(table: &mut [u16], sizes: &[usize], ranges: &[[u32; 2]], visit: &mut impl FnMut(&mut [u16])) {
+    let [lo, hi] = ranges[0].map(|rank| rank as usize);
+    if sizes.len() == 1 {
+        return visit(&mut table[lo..hi]);
+    }
+    let stride = table.len() / sizes[0];
+    for part in table[lo * stride..hi * stride].chunks_mut(stride) {
+        each_run(part, &sizes[1..], &ranges[1..], visit);
+    }
+}

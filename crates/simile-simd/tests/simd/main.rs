@@ -1,0 +1,3 @@
+//! Tests of the SIMD layer against plain scalar code.
+
+mod counting;
