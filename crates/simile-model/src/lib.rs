@@ -1,7 +1,27 @@
 //! The SimILE model language. Internal to `simile-bayes`: nothing here is a stable interface.
+//!
+//! Text becomes a syntax tree (`syntax`), which is checked (`check`) into a [`Model`]. Bodies come out as a
+//! [`Body`] for the engine, and every other expression as a [`Formula`] that is evaluated here.
 
 mod body;
+mod check;
+mod density;
+mod error;
+mod exact;
+mod formula;
+pub mod limits;
+mod model;
 mod ops;
+mod prior;
+mod summary;
+mod syntax;
 
 pub use body::{Body, Expr, Family, Stmt};
+pub use density::Distribution;
+pub use error::{ModelError, Span, closest, listed};
+pub use exact::{ExactLikelihood, Observation};
+pub use formula::Formula;
+pub use model::{Cells, Censoring, ColumnKind, ColumnUse, Label, Law, Model, Side, Term};
 pub use ops::{BinaryOp, UnaryOp};
+pub use prior::{Derived, Parameter, Priors};
+pub use summary::{Statistic, Summary};

@@ -1,0 +1,229 @@
+//! From the syntax tree to a checked model.
+
+mod body;
+mod calls;
+mod expressions;
+mod kinds;
+mod tape;
+mod terms;
+
+use std::collections::HashMap;
+
+use expressions::{Place, Scope};
+use kinds::{Kind, Kinds};
+
+use crate::error::{Result, Source, fault};
+use crate::formula::Step;
+use crate::prior::Truncated;
+use crate::syntax::{Call, Expression, Item, Name};
+use crate::{ColumnKind, ColumnUse, Derived, Law, Model, Parameter, Priors, Span, Term, limits};
+
+struct Checker<'s> {
+    source: &'s Source,
+    /// Where every parameter and `let` is declared, checked yet or not.
+    declarations: HashMap<&'s str, Span>,
+    /// Those checked so far: a constant, or an input.
+    globals: HashMap<&'s str, (Step, Kind)>,
+    parameter_count: usize,
+    priors: Priors,
+    /// The inputs that priors and terms read.
+    reads: Vec<usize>,
+    /// Each data column's name, where it is first named, and its class.
+    columns: Vec<(String, Span, usize)>,
+    kinds: Kinds,
+}
+
+/// Terms are checked last, so they may come before the parameters that they use.
+pub(crate) fn model(items: &[Item], source: &Source) -> Result<Model> {
+    let mut checker = Checker::new(items, source)?;
+    for item in items {
+        match item {
+            Item::Param { name, prior, bounds, span } => {
+                checker.parameter(name, prior, bounds.as_deref(), *span)?
+            }
+            Item::Let { name, value } => checker.quantity(name, value)?,
+            Item::Term(_) => {}
+        }
+    }
+    let mut terms: Vec<Term> = Vec::new();
+    let mut made = HashMap::new();
+    for item in items {
+        let Item::Term(written) = item else { continue };
+        for term in checker.terms(written)? {
+            for column in term.columns.iter().filter(|column| term.makes(column.index)) {
+                if let Some(line) = made.insert(column.index, source.line(term.span)) {
+                    let message = format!("`{}` already has a term, on line {line}", column.name);
+                    return fault(column.span, message, "two terms would count its data twice: keep one");
+                }
+            }
+            terms.push(term);
+        }
+        if terms.len() > limits::TERMS {
+            let message = format!("the model has more than {} terms", limits::TERMS);
+            return fault(written.span, message, "stack like columns, and tell them apart with a covariate");
+        }
+    }
+    if checker.parameter_count == 0 && terms.is_empty() {
+        let mend = "a model starts with a line such as `param mu ~ normal(0, 10)`";
+        return fault(Span::default(), "the model has no parameters and no terms", mend);
+    }
+    checker.finish(terms)
+}
+
+impl<'s> Checker<'s> {
+    fn new(items: &'s [Item], source: &'s Source) -> Result<Self> {
+        let mut declarations = HashMap::new();
+        let mut parameter_count = 0;
+        for item in items {
+            let (Item::Param { name, .. } | Item::Let { name, .. }) = item else { continue };
+            let Name { text, span } = name;
+            if let Some(first) = declarations.insert(text.as_str(), *span) {
+                let message = format!("`{text}` is already declared, on line {}", source.line(first));
+                return fault(*span, message, "give one of them another name");
+            }
+            if text.ends_with("__") || text.starts_with('.') {
+                let message =
+                    "names that start with a dot or end in `__` are kept for the sampler's own columns";
+                return fault(*span, message, "choose another name");
+            }
+            parameter_count += usize::from(matches!(item, Item::Param { .. }));
+            if parameter_count > limits::PARAMETERS {
+                let message = format!("the model has more than {} parameters", limits::PARAMETERS);
+                return fault(*span, message, "draw what varies from unit to unit inside a `simulate` body");
+            }
+            if declarations.len() - parameter_count > limits::NAMES {
+                let message = format!("the model has more than {} `let` quantities", limits::NAMES);
+                return fault(*span, message, "put tables of constants in the data, as covariates");
+            }
+        }
+        let (globals, priors, reads, columns, kinds) = Default::default();
+        Ok(Self { source, declarations, globals, parameter_count, priors, reads, columns, kinds })
+    }
+
+    /// How many parameters and derived quantities there are.
+    fn inputs(&self) -> usize {
+        self.parameter_count + self.priors.derived.len()
+    }
+
+    fn column(&mut self, name: &str, span: Span) -> Result<ColumnUse> {
+        let index = self.columns.iter().position(|column| column.0 == name).unwrap_or_else(|| {
+            self.columns.push((name.to_owned(), span, self.kinds.fresh()));
+            self.columns.len() - 1
+        });
+        if index == limits::NAMES {
+            let message = format!("the model names more than {} columns", limits::NAMES);
+            return fault(span, message, "stack like columns, and tell them apart with a covariate");
+        }
+        Ok(ColumnUse { index, name: name.to_owned(), span })
+    }
+
+    fn kind_of(&self, column: &ColumnUse) -> Kind {
+        Kind::Class(self.columns[column.index].2)
+    }
+
+    fn parameter(
+        &mut self,
+        name: &'s Name,
+        prior: &Call,
+        bounds: Option<&[Expression; 2]>,
+        span: Span,
+    ) -> Result<()> {
+        let family = calls::family(prior)?;
+        if family.counts() {
+            let message =
+                format!("`{}` gives whole numbers, but a parameter must be continuous", family.word());
+            let mend =
+                "give it a continuous prior and round it with `let`, or draw it inside a `simulate` body";
+            return fault(prior.name.span, message, mend);
+        }
+        let mut scope = Scope::new(self, Place::Declaration);
+        let mut nodes = scope.arguments(family, prior)?;
+        nodes.extend(match bounds {
+            Some([lo, hi]) => [scope.number(lo)?, scope.number(hi)?],
+            None => [f64::NEG_INFINITY, f64::INFINITY].map(|end| scope.tape.number(end)),
+        });
+        let constants: Option<Vec<f64>> = nodes.iter().map(|&node| scope.tape.constant(node)).collect();
+        let arguments = scope.tape.formula(nodes);
+        let fixed = constants.as_ref().and_then(|values| Truncated::new(family, values));
+        let empty = constants.is_some() && fixed.is_none();
+        let parameter = Parameter { name: name.text.clone(), span, used: false, family, arguments, fixed };
+        if empty || parameter.support().is_some_and(|(lo, hi)| lo >= hi) {
+            let place = bounds.map_or(span, |[lo, hi]| lo.span.to(hi.span));
+            let mend = "the lower bound comes first, and the range must overlap the distribution's own";
+            return fault(place, "this range leaves the prior no probability", mend);
+        }
+        self.globals.insert(&name.text, (Step::Input(self.priors.parameters.len()), Kind::Number));
+        self.priors.parameters.push(parameter);
+        Ok(())
+    }
+
+    fn quantity(&mut self, name: &'s Name, expression: &Expression) -> Result<()> {
+        let reads_before = self.reads.len();
+        let mut scope = Scope::new(self, Place::Declaration);
+        let value = scope.value(expression)?;
+        let global = if let Some(constant) = scope.tape.constant(value.node) {
+            (Step::Const(constant), value.kind)
+        } else {
+            // It is reported beside the parameters, so it cannot be a label.
+            let node = scope.numeric(value)?;
+            let value = scope.tape.formula(vec![node]);
+            let (input, after) = (self.inputs(), self.priors.parameters.len());
+            self.priors.derived.push(Derived {
+                name: name.text.clone(),
+                span: expression.span,
+                value,
+                after,
+            });
+            (Step::Input(input), Kind::Number)
+        };
+        // What a quantity reads is used only if the quantity is.
+        self.reads.truncate(reads_before);
+        self.globals.insert(&name.text, global);
+        Ok(())
+    }
+
+    fn mark_used_parameters(&mut self) {
+        let mut used = vec![false; self.inputs()];
+        self.reads.iter().for_each(|&input| used[input] = true);
+        for (slot, quantity) in self.priors.derived.iter().enumerate().rev() {
+            for step in &quantity.value.steps {
+                if let Step::Input(input) = *step {
+                    used[input] |= used[self.parameter_count + slot];
+                }
+            }
+        }
+        self.priors.parameters.iter_mut().zip(used).for_each(|(parameter, used)| parameter.used = used);
+    }
+
+    fn finish(mut self, terms: Vec<Term>) -> Result<Model> {
+        self.mark_used_parameters();
+        let kind = |(name, span, class): &(String, Span, usize)| {
+            let (root, class) = (self.kinds.root(*class), self.kinds.class(*class));
+            ColumnKind {
+                name: name.clone(),
+                span: *span,
+                class: root,
+                numeric: class.numeric,
+                labels: class.labels.clone(),
+            }
+        };
+        let columns = self.columns.iter().map(kind).collect();
+        let (source, labels) = (self.source.clone(), self.kinds.labels.clone());
+        let model = Model { source, priors: self.priors, terms, columns, labels };
+
+        let has_body = |term: usize| matches!(model.terms[term].law, Law::Simulated(_));
+        let from_data = model
+            .columns
+            .iter()
+            .enumerate()
+            .filter(|(index, _)| !model.maker_of(*index).is_some_and(has_body));
+        self.kinds.check_comparisons(&from_data.map(|(_, column)| column.class).collect::<Vec<_>>())?;
+
+        let order = model.term_order();
+        if let Some(stuck) = (0..model.terms.len()).find(|term| !order.contains(term)) {
+            let message = "this term's covariates come from terms that depend on each other in a circle";
+            return fault(model.terms[stuck].span, message, "simulate those columns together, in one term");
+        }
+        Ok(model)
+    }
+}

@@ -1,0 +1,285 @@
+//! Checks `observe` and `simulate` terms and their clauses.
+
+use super::calls::{self, exactly};
+use super::expressions::{Place, Scope};
+use super::{Checker, body};
+use crate::error::{Result, fault, suggest};
+use crate::formula::Step;
+use crate::syntax::{self, Call, Clauses, Expression, Form, Name};
+use crate::{Body, Cells, Censoring, ColumnUse, Law, Span, Statistic, Stmt, Summary, Term, limits, listed};
+
+const STATISTICS: [(&str, Statistic); 12] = [
+    ("mean", Statistic::Mean),
+    ("sd", Statistic::Sd),
+    ("var", Statistic::Var),
+    ("median", Statistic::Quantile(0.5)),
+    ("quantile", Statistic::Quantile(f64::NAN)),
+    ("min", Statistic::Min),
+    ("max", Statistic::Max),
+    ("sum", Statistic::Sum),
+    ("iqr", Statistic::Iqr),
+    ("mad", Statistic::Mad),
+    ("cor", Statistic::Cor),
+    ("cov", Statistic::Cov),
+];
+
+impl Checker<'_> {
+    /// Several columns with one known family make a term each.
+    pub(super) fn terms(&mut self, term: &syntax::Term) -> Result<Vec<Term>> {
+        let syntax::Term { clauses, span, .. } = term;
+        let mut named = self.distinct_columns(term.columns.iter().chain(&clauses.given))?;
+        let given = named.split_off(term.columns.len());
+        let censoring = clauses.censoring.iter().map(|clause| self.censoring(clause, &named));
+        let censoring = censoring.collect::<Result<_>>()?;
+        let (cells, summaries) = (Cells::Unspecified, Vec::new());
+        let mut checked =
+            Term { columns: named, given, censoring, cells, summaries, law: Law::External, span: *span };
+        match &term.law {
+            syntax::Law::Density(call) => return self.observed(checked, call, clauses),
+            syntax::Law::Body(statements) => {
+                checked.law =
+                    Law::Simulated(body::lower(self, &checked.columns, &checked.given, statements)?);
+            }
+            syntax::Law::External => self.reads.extend(0..self.priors.parameters.len()),
+        }
+        self.binning(&mut checked, clauses)?;
+        Ok(vec![checked])
+    }
+
+    fn distinct_columns<'n>(&mut self, names: impl Iterator<Item = &'n Name>) -> Result<Vec<ColumnUse>> {
+        let mut columns: Vec<ColumnUse> = Vec::new();
+        for Name { text, span } in names {
+            if columns.iter().any(|column| column.name == *text) {
+                return fault(*span, format!("the term names `{text}` twice"), "name each column once");
+            }
+            if let Some(&declared) = self.declarations.get(text.as_str()) {
+                let line = self.source.line(declared);
+                let message = format!("`{text}` is declared on line {line}, so it cannot also be a column");
+                return fault(
+                    *span,
+                    message,
+                    "every term can read parameters and `let` quantities as they are",
+                );
+            }
+            if columns.len() == limits::TERM_COLUMNS {
+                let message = format!("the term names more than {} columns", limits::TERM_COLUMNS);
+                return fault(*span, message, "split it into independent terms");
+            }
+            columns.push(self.column(text, *span)?);
+        }
+        Ok(columns)
+    }
+
+    fn censoring(&mut self, clause: &syntax::Censoring, columns: &[ColumnUse]) -> Result<Censoring> {
+        let names = || columns.iter().map(|column| column.name.as_str());
+        let column = match &clause.column {
+            None if columns.len() == 1 => 0,
+            None => {
+                let (keyword, last) = (self.source.quote(clause.keyword), &columns[columns.len() - 1].name);
+                let mend =
+                    format!("write `{keyword} {last} if {}`", self.source.quote(clause.condition.span));
+                return fault(clause.keyword, "the term has several columns: which one is censored?", mend);
+            }
+            Some(Name { text, span }) => match names().position(|name| name == text) {
+                Some(position) => position,
+                None => {
+                    let mend = suggest(text, names(), &format!("its columns are {}", listed(names())));
+                    return fault(*span, format!("`{text}` is not a column of this term"), mend);
+                }
+            },
+        };
+        self.kinds.number(self.kind_of(&columns[column]), clause.keyword)?;
+        let mut reads = Vec::new();
+        let mut scope = Scope::new(self, Place::Censoring(&mut reads));
+        let node = scope.number(&clause.condition)?;
+        if scope.tape.constant(node).is_some_and(|value| value != 0.0 && value != 1.0) {
+            let mend = format!("it says which rows are censored, as in `{} >= 100`", columns[column].name);
+            return fault(clause.condition.span, "a censoring clause takes a condition, not a limit", mend);
+        }
+        let condition = scope.tape.formula(vec![node]);
+        Ok(Censoring {
+            side: clause.side,
+            column,
+            condition,
+            reads,
+            span: clause.keyword.to(clause.condition.span),
+        })
+    }
+
+    fn observed(&mut self, mut term: Term, call: &Call, clauses: &Clauses) -> Result<Vec<Term>> {
+        if let Some((span, _)) =
+            [&clauses.intervals, &clauses.width, &clauses.summaries].into_iter().flatten().next()
+        {
+            return fault(*span, "an `observe` term is exact, so it has no cells", "remove this clause");
+        }
+        let own = term.columns.len();
+        let mut read = [&term.columns[..], &term.given].concat();
+        if call.name.text == "logpdf" {
+            if let Some(clause) = term.censoring.first() {
+                let mend = "write the censored rows' log probability into it, with `ifelse`";
+                return fault(
+                    clause.span,
+                    "`logpdf` gives no tail probabilities, so it cannot be censored",
+                    mend,
+                );
+            }
+            let mut scope = Scope::new(self, Place::Density(&mut read));
+            let node = scope.number(exactly(call, &["x"])?[0])?;
+            term.law = Law::LogDensity(scope.tape.formula(vec![node]));
+            term.given = read.split_off(own);
+            return Ok(vec![term]);
+        }
+
+        let family = calls::family(call)?;
+        let mut scope = Scope::new(self, Place::Density(&mut read));
+        let nodes = scope.arguments(family, call)?;
+        let mut tape = scope.tape;
+        let reads_own = |step: &Step| matches!(step, Step::Column(index) if *index < own);
+        if tape.formula(Vec::new()).steps.iter().any(reads_own) {
+            let message = "the distribution of a column cannot depend on a column of the same term";
+            return fault(
+                call.span,
+                message,
+                "use a term for each column, or write the density with `logpdf`",
+            );
+        }
+        tape.map_columns(|index| Step::Column(index - own + 1));
+        let arguments = tape.formula(nodes.clone());
+
+        term.given = read.split_off(own);
+        tape.map_columns(|index| Step::Input(self.inputs() + index - 1));
+        let (draw, mut locals) = (tape.draw(family, nodes), 1);
+        let (mut statements, value) = tape.lower(draw, &mut locals);
+        statements.push(Stmt::Assign { local: 0, value });
+        let body = Body { inputs: self.inputs() + term.given.len(), locals, outputs: vec![0], statements };
+        term.law = Law::Known { family, arguments, body };
+
+        let single = |(position, column): (usize, ColumnUse)| {
+            self.kinds.number(self.kind_of(&column), call.name.span)?;
+            let censoring = term.censoring.iter().filter(|clause| clause.column == position);
+            let censoring = censoring.map(|clause| Censoring { column: 0, ..clause.clone() }).collect();
+            Ok(Term { columns: vec![column], censoring, ..term.clone() })
+        };
+        read.into_iter().enumerate().map(single).collect()
+    }
+
+    /// The clauses that say what is binned, and how.
+    fn binning(&mut self, term: &mut Term, clauses: &Clauses) -> Result<()> {
+        let most = limits::BINNED_COLUMNS;
+        let mut axes = term.columns.len();
+        if let Some((_, entries)) = &clauses.summaries {
+            if let Some(clause) = term.censoring.first() {
+                let mend = "apply the limit in the body, as in `y = min(y, limit)`, and remove this clause";
+                return fault(clause.span, "summaries of censored values are not defined", mend);
+            }
+            if let Some(extra) = entries.get(most) {
+                let message = format!("at most {most} summaries can be binned together");
+                return fault(extra.span, message, "keep those that say most about the parameters");
+            }
+            let readable = [&term.columns[..], &term.given].concat();
+            for entry in entries {
+                let summary = self.summary(entry, &readable, term.columns.len())?;
+                if term
+                    .summaries
+                    .iter()
+                    .any(|other| other.statistic == summary.statistic && other.of == summary.of)
+                {
+                    return fault(entry.span, "this summary is listed twice", "keep one");
+                }
+                term.summaries.push(summary);
+            }
+            axes = entries.len();
+        } else if let Some(extra) = term.columns.get(most) {
+            let first = &term.columns[0].name;
+            let mend =
+                format!("add a clause such as `summaries mean({first}), sd({first})`, or split the term");
+            return fault(
+                extra.span,
+                format!("{axes} columns are too many to bin together: the most is {most}"),
+                mend,
+            );
+        }
+        term.cells = match (&clauses.intervals, &clauses.width) {
+            (Some(_), Some((span, _))) => {
+                return fault(*span, "the term has both `intervals` and `width`", "keep one");
+            }
+            (Some((span, counts)), None) => self.intervals(*span, counts)?,
+            (None, Some((span, widths))) => self.widths(*span, widths, axes)?,
+            (None, None) => Cells::Unspecified,
+        };
+        Ok(())
+    }
+
+    fn setting(&mut self, clause: &'static str, expression: &Expression) -> Result<f64> {
+        let mut scope = Scope::new(self, Place::Setting(clause));
+        let node = scope.number(expression)?;
+        Ok(scope.tape.constant(node).unwrap_or(f64::NAN))
+    }
+
+    fn intervals(&mut self, keyword: Span, counts: &[Expression]) -> Result<Cells> {
+        let [written] = counts else {
+            return fault(
+                keyword,
+                "`intervals` takes one number, for all columns",
+                "`width` takes one for each",
+            );
+        };
+        let count = self.setting("intervals", written)?;
+        if count.fract() != 0.0 || !(2.0..=limits::INTERVALS as f64).contains(&count) {
+            let message = format!("`intervals` must be a whole number from 2 to {}", limits::INTERVALS);
+            return fault(written.span, message, "100 suits one column, and 50 several");
+        }
+        Ok(Cells::Intervals(count as usize))
+    }
+
+    fn widths(&mut self, keyword: Span, written: &[Expression], axes: usize) -> Result<Cells> {
+        if written.len() != 1 && written.len() != axes {
+            let message = format!("there are {} widths, but the term bins {axes} value(s)", written.len());
+            return fault(keyword, message, "give one width for each column or summary, or one for all");
+        }
+        let width = |written: &Expression| match self.setting("width", written)? {
+            width if width > 0.0 && width.is_finite() => Ok(width),
+            _ => {
+                fault(written.span, "a width must be finite and above 0", "it is in the units of its column")
+            }
+        };
+        Ok(Cells::Widths(written.iter().cycle().take(axes).map(width).collect::<Result<_>>()?))
+    }
+
+    /// The first `own` of the readable columns are simulated.
+    fn summary(&mut self, entry: &Expression, readable: &[ColumnUse], own: usize) -> Result<Summary> {
+        let names = || STATISTICS.iter().map(|entry| entry.0);
+        let advice = format!("a summary is one call of {}; arithmetic goes inside it", listed(names()));
+        let Form::Call(call) = &entry.form else { return fault(entry.span, "this is not a summary", advice) };
+        let word = call.name.text.as_str();
+        let Some(&(_, mut statistic)) = STATISTICS.iter().find(|entry| entry.0 == word) else {
+            return fault(
+                call.name.span,
+                format!("`{word}` is not a summary"),
+                suggest(word, names(), &advice),
+            );
+        };
+        let formals: &[&str] = match word {
+            "quantile" => &["x", "p"],
+            "cor" | "cov" => &["x", "y"],
+            _ => &["x"],
+        };
+        let mut written = exactly(call, formals)?;
+        if word == "quantile" {
+            let p = self.setting("p", written[1])?;
+            if !(0.0..=1.0).contains(&p) {
+                return fault(written[1].span, "a probability lies between 0 and 1", "the 90% point is 0.9");
+            }
+            statistic = Statistic::Quantile(p);
+            written.truncate(1);
+        }
+        let mut scope = Scope::new(self, Place::Summary(readable));
+        let nodes = written.into_iter().map(|argument| scope.number(argument)).collect::<Result<_>>()?;
+        let of = scope.tape.formula(nodes);
+        if !of.steps.iter().any(|step| matches!(step, Step::Column(index) if *index < own)) {
+            let mend = format!("summarise a simulated column, such as `{}`", readable[0].name);
+            return fault(entry.span, "this summary is the same in every simulation", mend);
+        }
+        Ok(Summary { name: self.source.quote(entry.span), statistic, of, span: entry.span })
+    }
+}

@@ -1,0 +1,228 @@
+//! Exact log densities and log tail probabilities of every family.
+
+mod family;
+mod special;
+
+use std::f64::consts::{LN_2, PI};
+
+pub(crate) use family::{Domain, FAMILIES};
+use special::{
+    LN_SQRT_2PI, Tails, beta_tails, deviance, gamma_peak, gamma_tails, ln_beta, ln_complement, ln_mills,
+    ln_normal_pdf, normal_tails, times,
+};
+pub(crate) use special::{ln_add, ln_logistic};
+
+use crate::{Family, Observation};
+
+/// A family with valid arguments.
+#[derive(Clone, Debug)]
+pub struct Distribution {
+    family: Family,
+    /// Padded with zeros.
+    arguments: [f64; 3],
+    /// The probabilities of a categorical distribution.
+    shares: Vec<f64>,
+    /// The part of the log density that does not depend on the value.
+    constant: f64,
+}
+
+impl Distribution {
+    /// None if an argument is outside its domain. Arguments are in the order that [`Family`] gives.
+    pub fn new(family: Family, arguments: &[f64]) -> Option<Self> {
+        Self::after(None, family, arguments)
+    }
+
+    /// As `new`, with the constant of `previous`, of the same family, if it still holds. In a regression
+    /// only the location changes from row to row.
+    pub(crate) fn after(previous: Option<&Self>, family: Family, values: &[f64]) -> Option<Self> {
+        if !values.iter().enumerate().all(|(index, &x)| family.formal(index).2.holds(x)) {
+            return None;
+        }
+        let arguments: [f64; 3] = std::array::from_fn(|index| values.get(index).copied().unwrap_or(0.0));
+        let [a, b, c] = arguments;
+        let mut shares = Vec::new();
+        let kept = |read: &[usize]| {
+            let same =
+                |previous: &&Self| read.iter().all(|&index| previous.arguments[index] == arguments[index]);
+            previous.filter(same).map(|previous| previous.constant)
+        };
+        let constant = match family {
+            Family::Normal | Family::Lognormal | Family::Logistic | Family::Gumbel => {
+                kept(&[1]).unwrap_or_else(|| -b.ln())
+            }
+            Family::Uniform => -(b - a).ln(),
+            Family::Exponential => a.ln(),
+            Family::Gamma => kept(&[0]).unwrap_or_else(|| gamma_peak(a)),
+            Family::Weibull => kept(&[0]).unwrap_or_else(|| a.ln()),
+            Family::Beta => -ln_beta(a, b),
+            Family::StudentT => {
+                kept(&[0, 2]).unwrap_or_else(|| -ln_beta(0.5 * a, 0.5) - 0.5 * a.ln() - c.ln())
+            }
+            Family::Cauchy => kept(&[1]).unwrap_or_else(|| -PI.ln() - b.ln()),
+            Family::InvGaussian => kept(&[1]).unwrap_or_else(|| 0.5 * b.ln() - LN_SQRT_2PI),
+            Family::Bernoulli | Family::Binomial | Family::Poisson => 0.0,
+            Family::Categorical => {
+                let total: f64 = values.iter().sum();
+                shares = values.iter().map(|weight| weight / total).collect();
+                if total > 0.0 && total.is_finite() { 0.0 } else { return None }
+            }
+        };
+        constant.is_finite().then_some(Self { family, arguments, shares, constant })
+    }
+
+    /// The least and greatest values.
+    pub fn support(&self) -> (f64, f64) {
+        match self.family {
+            Family::Categorical => (1.0, self.shares.len() as f64),
+            family => family.support(&self.arguments.map(Some)),
+        }
+    }
+
+    /// The log density, or the log probability of a whole number.
+    pub fn ln_pdf(&self, x: f64) -> f64 {
+        let [a, b, c] = self.arguments;
+        let (first, last) = self.support();
+        if !(first <= x && x <= last && x.is_finite()) || self.family.counts() && x.fract() != 0.0 {
+            return f64::NEG_INFINITY;
+        }
+        let varying = match self.family {
+            Family::Normal => ln_normal_pdf((x - a) / b),
+            Family::Lognormal => ln_normal_pdf((x.ln() - a) / b) - x.ln(),
+            Family::Uniform => 0.0,
+            Family::Exponential => -a * x,
+            Family::Gamma if x * b < f64::MIN_POSITIVE => a + a * (b.ln() - a.ln()) + times(a - 1.0, x.ln()),
+            Family::Gamma => -deviance(a, x * b) - x.ln(),
+            Family::Weibull => {
+                let (ln_scale, ln_z) = (b.ln(), x.ln() - b.ln());
+                times(a - 1.0, ln_z) - (a * ln_z).exp() - ln_scale
+            }
+            Family::Beta => times(a - 1.0, x.ln()) + times(b - 1.0, (-x).ln_1p()),
+            Family::StudentT => -0.5 * (a + 1.0) * ln_1p_square((x - b) / c / a.sqrt()),
+            Family::Cauchy => -ln_1p_square((x - a) / b),
+            Family::Logistic => ln_logistic((x - a) / b) + ln_logistic((a - x) / b),
+            Family::Gumbel => (a - x) / b - ((a - x) / b).exp(),
+            Family::InvGaussian => -1.5 * x.ln() - 0.5 * b * (x / a - 1.0).powi(2) / x,
+            Family::Bernoulli => times(x, a.ln()) + times(1.0 - x, (-a).ln_1p()),
+            Family::Binomial => {
+                let ln_ways =
+                    if x == 0.0 || x == a { 0.0 } else { -a.ln_1p() - ln_beta(x + 1.0, a - x + 1.0) };
+                ln_ways + times(x, b.ln()) + times(a - x, (-b).ln_1p())
+            }
+            Family::Poisson if x == 0.0 => -a,
+            Family::Poisson => gamma_peak(x) - deviance(x, a) - x.ln(),
+            Family::Categorical => self.shares[x as usize - 1].ln(),
+        };
+        // Infinities of opposite sign meet only where the density has fallen to zero.
+        if varying.is_nan() { f64::NEG_INFINITY } else { self.constant + varying }
+    }
+
+    /// The log probability of a value at most `x`.
+    pub fn ln_cdf(&self, x: f64) -> f64 {
+        self.tails(x).below
+    }
+
+    /// The log probability of a value above `x`.
+    pub fn ln_sf(&self, x: f64) -> f64 {
+        self.tails(x).above
+    }
+
+    /// The log probability of a value above `lo` and at most `hi`.
+    pub fn ln_between(&self, lo: f64, hi: f64) -> f64 {
+        let (start, end) = (self.tails(lo), self.tails(hi));
+        let (whole, part) =
+            if end.below < start.above { (end.below, start.below) } else { (start.above, end.above) };
+        if lo >= hi || whole == f64::NEG_INFINITY {
+            f64::NEG_INFINITY
+        } else if whole - part < 1e-5 && !self.family.counts() && hi - lo < 1e-3 * self.room(lo, hi) {
+            // The difference has lost its digits, and the density is all but flat.
+            self.ln_pdf(lo.midpoint(hi)) + (hi - lo).ln()
+        } else {
+            whole + ln_complement((part - whole).min(0.0))
+        }
+    }
+
+    /// How far an interval is from the ends of the support, where a density can be steep.
+    fn room(&self, lo: f64, hi: f64) -> f64 {
+        let (first, last) = self.support();
+        (lo - first).min(last - hi)
+    }
+
+    pub(crate) fn ln_probability(&self, observation: Observation) -> f64 {
+        match observation {
+            Observation::Exact(x) => self.ln_pdf(x),
+            Observation::Within(lo, hi) if self.family.counts() => {
+                self.ln_between(lo.ceil() - 1.0, hi.ceil() - 1.0)
+            }
+            // An open end at zero arrives as the next number up, below which a steep density has real mass.
+            Observation::Within(lo, hi) => self.ln_between(if lo.is_subnormal() { 0.0 } else { lo }, hi),
+        }
+    }
+
+    fn tails(&self, x: f64) -> Tails {
+        let [a, b, c] = self.arguments;
+        let (first, last) = self.support();
+        let x = if self.family.counts() { x.floor() } else { x };
+        if x >= last {
+            return Tails::ALL_BELOW;
+        }
+        if x < first || x == first && !self.family.counts() {
+            return Tails::ALL_ABOVE;
+        }
+        let z = (x - a) / b;
+        match self.family {
+            Family::Normal => normal_tails(z),
+            Family::Lognormal => normal_tails((x.ln() - a) / b),
+            Family::Uniform => {
+                Tails { below: (x - a).ln() + self.constant, above: (b - x).ln() + self.constant }
+            }
+            Family::Exponential => Tails::from_hazard(a.ln() + x.ln()),
+            Family::Gamma => gamma_tails(a, x * b),
+            Family::Weibull => Tails::from_hazard(a * (x.ln() - b.ln())),
+            Family::Beta => beta_tails(a, b, x, 1.0 - x),
+            Family::StudentT => student_tails(a, (x - b) / c),
+            Family::Cauchy => Tails::symmetric(z, (1f64.atan2(z.abs()) / PI).ln()),
+            Family::Logistic => Tails { below: ln_logistic(z), above: ln_logistic(-z) },
+            Family::Gumbel => Tails::from_hazard(-z).swapped(),
+            Family::InvGaussian => inv_gaussian_tails(a, b, x),
+            Family::Bernoulli => Tails { below: (-a).ln_1p(), above: a.ln() },
+            Family::Binomial => beta_tails(x + 1.0, a - x, b, 1.0 - b).swapped(),
+            Family::Poisson => gamma_tails(x + 1.0, a).swapped(),
+            Family::Categorical => {
+                let (below, above) = self.shares.split_at(x as usize);
+                Tails { below: below.iter().sum::<f64>().ln(), above: above.iter().sum::<f64>().ln() }
+            }
+        }
+    }
+}
+
+/// `ln(1 + z²)`
+fn ln_1p_square(z: f64) -> f64 {
+    if z.abs() < 1e100 { (z * z).ln_1p() } else { 2.0 * z.abs().ln() }
+}
+
+fn student_tails(df: f64, t: f64) -> Tails {
+    let ratio = t.abs() / df.sqrt();
+    if df > 1e7 && ratio < 0.01 {
+        // The continued fraction loses about `df` ulps, while this normal approximation errs by t⁴ / df².
+        return normal_tails(((df - 0.5) * ln_1p_square(ratio)).sqrt().copysign(t));
+    }
+    let both_tails = if ratio > 1e100 {
+        -df * ratio.ln() - ln_beta(0.5 * df, 0.5) - (0.5 * df).ln()
+    } else {
+        let square = ratio * ratio;
+        beta_tails(0.5 * df, 0.5, 1.0 / (1.0 + square), square / (1.0 + square)).below
+    };
+    Tails::symmetric(t, both_tails - LN_2)
+}
+
+/// The CDF is `Φ(near) + exp(2 shape / mean) Φ(-far)`. Written with Mills' ratio, nothing overflows.
+fn inv_gaussian_tails(mean: f64, shape: f64, x: f64) -> Tails {
+    let root = shape.sqrt() / x.sqrt();
+    let (near, far) = (root * (x / mean - 1.0), root * (x / mean + 1.0));
+    if near < 0.0 {
+        return Tails::from_below(ln_normal_pdf(near) + ln_add(ln_mills(-near), ln_mills(far)));
+    }
+    // Far out, the ratio of the two Mills' ratios is that of their arguments.
+    let gap = if near > 1e4 { -(2.0 * mean / (x - mean)).ln_1p() } else { ln_mills(far) - ln_mills(near) };
+    Tails::from_above(normal_tails(near).above + ln_complement(gap.min(0.0)))
+}
