@@ -1,0 +1,91 @@
+//! What the text of one field can mean.
+
+use crate::number::{any_quantity, infinity, quantity};
+use crate::{Cell, Decimal};
+
+const MISSING: [&str; 12] =
+    ["NA", "N/A", "n/a", "NaN", "nan", "NAN", "-nan", "#N/A", "#NV", "<NA>", "NULL", "\\N"];
+/// These can also be labels: a treatment `none`, a test result `-`, the element `Na`.
+const MISSING_AMONG_NUMBERS: [&str; 16] = [
+    "na", "n/a", "n.a.", "nan", "null", "none", "nil", "missing", ".", "..", "-", "--", "---", "–", "—", "?",
+];
+/// As spreadsheets write them in English, German, French, Spanish, Italian, Portuguese and Dutch.
+const TRUE: [&str; 7] = ["true", "wahr", "vrai", "verdadero", "vero", "verdadeiro", "waar"];
+const FALSE: [&str; 5] = ["false", "falsch", "faux", "falso", "onwaar"];
+
+/// What a field is, as far as that can be told without its column.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Empty,
+    /// A word for a missing value wherever it stands.
+    Missing,
+    /// A number, bound or range, with one decimal mark or the other.
+    Quantity,
+    /// A word such as `TRUE` or `none`, which is a label only in a column that has other labels.
+    Keyword,
+    Text,
+}
+
+impl Kind {
+    /// `text` is trimmed.
+    pub(crate) fn of(text: &str) -> Self {
+        if text.is_empty() {
+            Self::Empty
+        } else if !text.starts_with(char::is_alphabetic) && any_quantity(text).is_some() {
+            Self::Quantity
+        } else if MISSING.contains(&text) {
+            Self::Missing
+        } else if keyword(text).is_some() {
+            Self::Keyword
+        } else {
+            Self::Text
+        }
+    }
+}
+
+pub(crate) fn keyword(text: &str) -> Option<Cell> {
+    let among = |words: &[&str]| words.iter().any(|word| word.eq_ignore_ascii_case(text));
+    if among(&MISSING_AMONG_NUMBERS) {
+        Some(Cell::Missing)
+    } else if among(&TRUE) {
+        Some(Cell::Number(1.0))
+    } else if among(&FALSE) {
+        Some(Cell::Number(0.0))
+    } else {
+        infinity(text).map(Cell::Number)
+    }
+}
+
+/// `#DIV/0!`, `#NAME?` and their translations, and the `####` of a column that is too narrow.
+pub(crate) fn is_spreadsheet_error(text: &str) -> bool {
+    let Some(rest) = text.strip_prefix('#') else { return text.starts_with("Err:5") };
+    let shouted = |word: &str| word.chars().all(|c| c.is_uppercase() || "/0¡¿".contains(c));
+    rest.strip_suffix(['!', '?']).is_some_and(|word| word.len() > 2 && shouted(word))
+        || rest.len() > 2 && rest.bytes().all(|byte| byte == b'#')
+}
+
+/// Removes spaces of every kind, and invisible marks that copying and joining files leave behind.
+pub(crate) fn trim(text: &str) -> &str {
+    text.trim_matches(|c: char| {
+        c.is_whitespace()
+            || matches!(c, '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}')
+    })
+}
+
+impl Cell {
+    /// Reads text that comes from memory, with no file around it to tell its conventions.
+    ///
+    /// The decimal mark is the point. What a decimal comma would read as another number, such as
+    /// `1,234`, stays text, and so do words like `none` that may be labels.
+    pub fn parse(text: &str) -> Self {
+        let text = trim(text);
+        let value = match Kind::of(text) {
+            Kind::Empty | Kind::Missing => Some(Self::Missing),
+            Kind::Quantity if text.contains([',', '，']) && quantity(text, Decimal::Comma).is_some() => None,
+            Kind::Quantity => quantity(text, Decimal::Point),
+            Kind::Keyword => keyword(text).filter(|cell| *cell != Self::Missing),
+            Kind::Text => None,
+        };
+        value.unwrap_or_else(|| Self::Text(text.into()))
+    }
+}
