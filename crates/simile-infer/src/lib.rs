@@ -1,5 +1,6 @@
 //! The statistics of SimILE. Internal to `simile-bayes`: nothing here is a stable interface.
 
+pub mod diagnostics;
 mod problem;
 mod simulator;
 
