@@ -1,0 +1,10 @@
+//! One module for each kind of page.
+
+mod calibration;
+mod overlay;
+mod run;
+mod study;
+
+pub use calibration::{Calibration, Ranks};
+pub use overlay::overlay;
+pub use study::{Likelihood, Study, Trial};

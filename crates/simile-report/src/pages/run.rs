@@ -1,0 +1,96 @@
+//! The report of one run.
+
+use crate::number::{Digits, counted, fixed, percent, significant};
+use crate::page::{Page, Row, Table};
+use crate::plots::posterior::{self, MOST_QUANTITIES, Marginal};
+use crate::plots::{chains, emulator, predictive};
+use crate::{Estimate, Predictive, Quantity, Report, Run, Verdict};
+
+/// The headings of [`Estimate::cells`].
+pub(super) const HEADINGS: [&str; 9] =
+    ["Mean", "SD", "2.5%", "Median", "97.5%", "MCSE", "Bulk ESS", "Tail ESS", "R-hat"];
+
+impl Run {
+    /// The run's page: the verdict and the summary, then the posterior, the fit to the data and the chains,
+    /// then how to repeat it.
+    pub fn report(&self) -> Report {
+        let mut page = Page::new("fit", &self.title, &self.facts);
+        let detail = match self.verdict {
+            Verdict::Trusted => "The run finished and passed every check on its computation.",
+            Verdict::NotTrusted => "The run finished, but a check failed. Do not rely on these results yet.",
+            Verdict::Unfinished => "The run stopped early. These results are from the draws so far.",
+        };
+        page.verdict(self.verdict, &format!("{}.", self.verdict.word()), detail, &self.warnings);
+        page.section("Summary", |page| {
+            let head = [&["Quantity"][..], &HEADINGS].concat();
+            let remark = "MCSE is the Monte Carlo error of the mean. ESS is the number of independent draws that \
+                          these are worth. R-hat is near 1 when the chains agree.";
+            page.table(Table::Numbers, &head, self.quantities.iter().map(summary_row), remark);
+            page.notes(&self.notes);
+        });
+
+        let drawn: Vec<_> = self.quantities.iter().filter(|quantity| quantity.has_draws()).collect();
+        let marginals: Vec<_> =
+            drawn.iter().take(MOST_QUANTITIES).map(|quantity| Marginal::new(quantity)).collect();
+        page.section("Posterior", |page| {
+            page.figures([posterior::figure(&marginals, drawn.len()), chains::pairs(&marginals)]);
+        });
+        page.section("Fit to the data", |page| self.predictive.iter().for_each(|term| add_term(page, term)));
+        page.section("Chains", |page| page.figures([chains::traces(&marginals, drawn.len())]));
+        if let Some(emulator) = &self.emulator {
+            page.section("Emulator", |page| {
+                page.facts(&emulator.facts);
+                page.figures([emulator::accuracy(emulator), emulator::design(emulator, &self.quantities)]);
+            });
+        }
+        page.provenance(&self.provenance);
+        page.finish()
+    }
+}
+
+impl Quantity {
+    pub(super) fn has_draws(&self) -> bool {
+        self.chains.iter().any(|chain| !chain.is_empty())
+    }
+}
+
+impl Estimate {
+    pub(super) fn cells(&self, digits: &Digits) -> Vec<String> {
+        let mut cells = vec![digits.value(self.mean), digits.width(self.sd)];
+        cells.extend([self.q2_5, self.q50, self.q97_5].map(|x| digits.value(x)));
+        let rhat = if self.rhat < 100.0 { fixed(self.rhat, 3) } else { significant(self.rhat, 3) };
+        cells.extend([
+            significant(self.mcse_mean, 2),
+            fixed(self.ess_bulk, 0),
+            fixed(self.ess_tail, 0),
+            rhat,
+        ]);
+        cells
+    }
+}
+
+fn summary_row(quantity: &Quantity) -> Row {
+    let tag = quantity.flagged.then_some("flagged").or(quantity.derived.then_some("derived"));
+    let digits = Digits::new(&[quantity.estimate]);
+    Row { cells: [vec![digits.heading(&quantity.name)], quantity.estimate.cells(&digits)].concat(), tag }
+}
+
+fn add_term(page: &mut Page, term: &Predictive) {
+    page.figures(predictive::figures(term));
+    let name = &term.term;
+    if term.plots.is_empty() {
+        page.remark(&format!("There are no simulations to set against {name}."));
+    }
+    if let Some(size) = term.summarises {
+        page.remark(&format!("Each row of {name} summarises a data set of {}.", counted(size, "row")));
+    }
+    if term.failed > 0.0 {
+        let share = percent(term.failed);
+        page.remark(&format!(
+            "{share} of the simulations of {name} gave no value. They count, but lie in no cell."
+        ));
+    }
+    if term.left_out > 0 {
+        page.remark(&format!("Left out for space: {} for {name}.", counted(term.left_out, "more panel")));
+    }
+}

@@ -1,0 +1,6 @@
+//! The figures of a run.
+
+pub(crate) mod chains;
+pub(crate) mod emulator;
+pub(crate) mod posterior;
+pub(crate) mod predictive;

@@ -1,0 +1,130 @@
+//! The survival curve of censored data: Kaplan and Meier's estimate, or Turnbull's where some rows are
+//! censored on the left or to an interval.
+
+use super::Value;
+
+/// The corners of the estimated share above each value, in ascending order. Where the data place mass only
+/// within an interval, the curve slopes across it; where that interval is unbounded, the curve stops.
+pub(super) fn curve(values: &[Value]) -> Vec<(f64, f64)> {
+    let interval = |value: &Value| match *value {
+        Value::Exact(x) => Some((x, x.next_up())),
+        Value::Within(lo, hi) => Some((lo, hi)),
+        Value::Missing => None,
+    };
+    let rows: Vec<(f64, f64)> = values.iter().filter_map(interval).collect();
+    let support = innermost(&rows);
+    let covered = |row: &(f64, f64)| {
+        (support.partition_point(|s| s.0 < row.0), support.partition_point(|s| s.1 <= row.1))
+    };
+    let spans: Vec<(usize, usize)> = rows.iter().map(covered).collect();
+    let only_right = spans.iter().all(|&(first, end)| end == first + 1 || end == support.len());
+    let masses =
+        if only_right { product_limit(&spans, support.len()) } else { turnbull(&spans, support.len()) };
+
+    let mut above = 1.0;
+    let mut corners = Vec::new();
+    for (&(lo, hi), mass) in support.iter().zip(masses) {
+        corners.push((lo, above));
+        above = f64::max(above - mass, 0.0);
+        corners.push((hi, above));
+    }
+    corners.retain(|corner| crate::sample::is_drawable(corner.0));
+    corners
+}
+
+/// The intervals that can hold mass: those from a row's start to the next end, with no start between.
+fn innermost(rows: &[(f64, f64)]) -> Vec<(f64, f64)> {
+    // Rows are half open, so at a tie an end comes before a start.
+    let mut ends: Vec<(f64, bool)> =
+        rows.iter().flat_map(|row| [(row.0 + 0.0, true), (row.1 + 0.0, false)]).collect();
+    ends.sort_by(|a, b| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1)));
+    ends.windows(2).filter(|pair| pair[0].1 && !pair[1].1).map(|pair| (pair[0].0, pair[1].0)).collect()
+}
+
+/// For rows that each cover one interval, or all from some interval on.
+fn product_limit(spans: &[(usize, usize)], intervals: usize) -> Vec<f64> {
+    let (mut events, mut lost) = (vec![0.0; intervals], vec![0.0; intervals]);
+    for &(first, end) in spans {
+        let tally = if end == first + 1 { &mut events } else { &mut lost };
+        tally[first] += 1.0;
+    }
+    let (mut at_risk, mut above) = (spans.len() as f64, 1.0);
+    let mass = |(events, lost): (f64, f64)| {
+        at_risk -= lost;
+        let mass = above * events / at_risk.max(1.0);
+        at_risk -= events;
+        above -= mass;
+        mass
+    };
+    events.into_iter().zip(lost).map(mass).collect()
+}
+
+/// The self-consistency iteration: share each row among its intervals by their masses, and add up.
+fn turnbull(spans: &[(usize, usize)], intervals: usize) -> Vec<f64> {
+    let mut masses = vec![1.0 / intervals as f64; intervals];
+    for _ in 0..(50_000_000 / spans.len().max(1)).clamp(200, 5000) {
+        let mut below = vec![0.0; intervals + 1];
+        for (i, mass) in masses.iter().enumerate() {
+            below[i + 1] = below[i] + mass;
+        }
+        let mut steps = vec![0.0; intervals + 1];
+        for &(first, end) in spans {
+            let weight = 1.0 / (below[end] - below[first]).max(1e-12) / spans.len() as f64;
+            steps[first] += weight;
+            steps[end] -= weight;
+        }
+        let (mut factor, mut moved) = (0.0, 0.0);
+        for (mass, step) in masses.iter_mut().zip(steps) {
+            factor += step;
+            moved += (*mass * (factor - 1.0)).abs();
+            *mass *= factor;
+        }
+        if moved < 1e-7 {
+            break;
+        }
+    }
+    masses
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::sample::interpolate;
+
+    fn after(x: f64) -> Value {
+        Value::Within(x.next_up(), f64::INFINITY)
+    }
+
+    #[test]
+    fn right_censoring_gives_the_product_limit() {
+        // The steps are 10/11, 9/10, 7/8, 6/7, 4/5, 3/4 and 1/2: a row censored at 13 is at risk at 13.
+        let mut values = [9.0, 13.0, 18.0, 23.0, 31.0, 34.0, 48.0].map(Value::Exact).to_vec();
+        values.extend([13.0, 28.0, 45.0, 161.0].map(after));
+        let curve = curve(&values);
+        for (x, above) in [(10.0, 0.909), (14.0, 0.818), (24.0, 0.614), (35.0, 0.368), (160.0, 0.184)] {
+            assert!((interpolate(&curve, x) - above).abs() < 1e-3, "at {x}");
+        }
+    }
+
+    #[test]
+    fn the_iteration_agrees_with_the_product_limit() {
+        let spans = [(0, 1), (1, 4), (1, 2), (1, 2), (2, 4), (2, 3), (3, 4)];
+        for (a, b) in turnbull(&spans, 4).iter().zip(product_limit(&spans, 4)) {
+            assert!((a - b).abs() < 1e-5);
+        }
+    }
+
+    #[test]
+    fn inspections_give_the_isotonic_shares() {
+        // Failed by time 1: 1 of 4; by 2: 3 of 4; by 3: 2 of 4. The last two pool to 5 of 8.
+        let inspect = |(x, failed): (f64, usize)| {
+            (0..4).map(
+                move |i| if i < failed { Value::Within(f64::NEG_INFINITY, x.next_up()) } else { after(x) },
+            )
+        };
+        let values: Vec<_> = [(1.0, 1), (2.0, 3), (3.0, 2)].into_iter().flat_map(inspect).collect();
+        let curve = curve(&values);
+        assert!((curve[0].1 - 0.75).abs() < 1e-4);
+        assert!((interpolate(&curve, 3.0) - 0.375).abs() < 1e-4);
+    }
+}
