@@ -1,8 +1,40 @@
 //! The statistics of SimILE. Internal to `simile-bayes`: nothing here is a stable interface.
 
+mod at_point;
+mod cells;
+mod choices;
 pub mod diagnostics;
+mod error;
+mod fit;
+mod gaussian;
+mod job;
+mod likelihood;
+mod mcmc;
+pub mod numeric;
+mod outcome;
+mod polynomial;
 mod problem;
+mod recipe;
+mod refine;
+mod runner;
+mod sampler;
+mod settings;
+mod simulate;
 mod simulator;
+mod start;
+mod stream;
+mod verdict;
+mod watch;
 
+pub use at_point::{CellCount, LikelihoodAt, likelihood_at};
+pub use error::{BoxError, FitError};
+pub use fit::Fit;
+pub use job::{Job, Output};
+pub use outcome::{Choice, Outcome, Quantity};
 pub use problem::{Column, ExactTerm, Grid, Group, Prior, Problem, Row, SimulatedTerm, Value};
+pub use runner::{Host, Journal, Progress, Runner};
+pub use settings::{Method, Settings};
+pub use simulate::Order;
 pub use simulator::{MAX_STEPS, Request, Simulator, SimulatorError};
+pub use stream::Stream;
+pub use verdict::{Finding, Kind, Severity};

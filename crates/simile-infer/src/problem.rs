@@ -2,6 +2,8 @@
 
 use std::sync::Arc;
 
+use crate::error::{FitError, Result};
+use crate::numeric::{show, show_rounded};
 use crate::{Simulator, SimulatorError};
 
 #[derive(Clone)]
@@ -80,10 +82,93 @@ pub enum Value {
 }
 
 /// The cells that the model asks for.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub enum Grid {
     Unspecified,
     Intervals(usize),
     /// One for each column.
     Widths(Vec<f64>),
+}
+
+impl Problem {
+    pub fn dimension(&self) -> usize {
+        self.prior.names().len()
+    }
+
+    /// The sum of the exact terms' log likelihoods. Never NaN or plus infinity.
+    pub fn log_exact(&self, parameters: &[f64]) -> Result<f64> {
+        let mut total = 0.0;
+        for term in &self.exact {
+            total += term.log_likelihood(parameters).map_err(|error| FitError::Simulator {
+                what: "an exact term".into(),
+                at: self.describe(parameters),
+                source: match error {
+                    SimulatorError::Failed(source) => source,
+                    other => other.into(),
+                },
+            })?;
+        }
+        Ok(if total.is_finite() { total } else { f64::NEG_INFINITY })
+    }
+
+    /// The part of the log posterior that needs no simulation.
+    pub fn log_known(&self, point: &[f64]) -> Result<f64> {
+        let log_prior = self.prior.log_density(point);
+        let parameters = self.prior.parameters(point);
+        if !log_prior.is_finite() || parameters.iter().any(|x| !x.is_finite()) {
+            return Ok(f64::NEG_INFINITY);
+        }
+        Ok(log_prior + self.log_exact(&parameters)?)
+    }
+
+    /// `mu = 0.5, sigma = 2`
+    pub fn describe(&self, parameters: &[f64]) -> String {
+        let pairs = self.prior.names().iter().zip(parameters);
+        pairs.map(|(name, x)| format!("{name} = {}", show_rounded(*x, 12))).collect::<Vec<_>>().join(", ")
+    }
+}
+
+impl SimulatedTerm {
+    pub fn rows(&self) -> usize {
+        self.groups.iter().map(|group| group.rows.len()).sum()
+    }
+
+    /// The simulations behind one row.
+    pub fn cost(&self) -> usize {
+        self.summarises.unwrap_or(1).max(1)
+    }
+
+    /// A column's values that are neither censored nor missing.
+    pub fn exact_values(&self, column: usize) -> impl Iterator<Item = f64> {
+        self.groups.iter().flat_map(|group| &group.rows).filter_map(move |row| row.values[column].exact())
+    }
+
+    /// `data.csv line 3 (y = -44)`
+    pub fn describe(&self, row: &Row) -> String {
+        let values = self.columns.iter().zip(&row.values).filter_map(|(Column { name, labels }, value)| {
+            // An end that was moved by one ulp is shown as it was written.
+            let end = |x: f64| show_rounded(x, 15);
+            Some(match *value {
+                Value::Missing => return None,
+                Value::Exact(x) => match labels.iter().find(|(code, _)| *code == x) {
+                    Some((_, label)) => format!("{name} = \"{label}\""),
+                    None => format!("{name} = {}", show(x)),
+                },
+                Value::Within(lo, f64::INFINITY) => format!("{name} > {}", end(lo)),
+                Value::Within(f64::NEG_INFINITY, hi) => format!("{name} < {}", end(hi)),
+                Value::Within(lo, hi) => format!("{name} in {}..{}", end(lo), end(hi)),
+            })
+        });
+        let values = values.collect::<Vec<_>>().join(", ");
+        match self.summarises {
+            Some(_) => format!("the summaries of {} ({values})", self.file),
+            None => format!("{} line {} ({values})", self.file, row.line),
+        }
+    }
+}
+
+impl Value {
+    pub fn exact(self) -> Option<f64> {
+        if let Self::Exact(x) = self { Some(x) } else { None }
+    }
 }

@@ -1,0 +1,177 @@
+//! Chooses cells from the data and from simulations at a pilot estimate.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::Lattice;
+use super::even::has_many_ranges;
+use super::layout::{Axis, AxisGrid, GroupLayout, Layout, Style};
+use super::scale::Scale;
+use super::settle::settle;
+use crate::error::Result;
+use crate::numeric::{quantile, sorted};
+use crate::simulate::Order;
+use crate::{Group, Runner, SimulatedTerm, Stream};
+
+/// Slab widths in normal scores, for one continuous column and for more. A partition of width w moves a
+/// posterior mean by a random amount of about w/2 standard deviations, whatever the number of rows.
+const SLAB_STEPS: [f64; 2] = [0.05, 0.08];
+/// Centred boxes are this wide times rows^(-1/4): their error grows as width² × √rows.
+const CENTRED_STEP: f64 = 1.5;
+const WIDEST_CENTRED_STEP: f64 = 0.5;
+/// A column with no more values than this needs no grid.
+const FEW_VALUES: usize = 12;
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Fineness {
+    /// Multiplies the usual widths.
+    pub factor: f64,
+    /// Whether to narrow cells in which the density is steep, which only pays near the posterior.
+    pub narrows: bool,
+    /// Whether a few rows far out in a tail may have cells that take a million simulations to hit.
+    pub chases_outliers: bool,
+}
+
+impl Fineness {
+    pub const COARSE: Self = Self { factor: 4.0, narrows: false, chases_outliers: false };
+    pub const FINE: Self = Self { factor: 1.0, narrows: true, chases_outliers: true };
+}
+
+pub fn choose(
+    runner: &mut Runner,
+    index: usize,
+    pilot: &Arc<[f64]>,
+    fineness: Fineness,
+    stream: Stream,
+) -> Result<Layout> {
+    let term = &runner.problem.simulated[index];
+    let lattices: Vec<Option<Lattice>> = (0..term.columns.len()).map(|c| Lattice::of(term, c)).collect();
+    let fallbacks: Vec<(f64, f64)> =
+        (0..lattices.len()).map(|column| centre_and_spread(term, column)).collect();
+    let rows = term.rows();
+    let order = |(group, observed): (usize, &Group)| Order {
+        term: index,
+        group,
+        parameters: pilot.clone(),
+        rows: (if fineness.narrows { 1000 } else { 200 } * observed.rows.len() as u64).clamp(2000, 200_000),
+        stream: stream.named("pilot").child(group),
+    };
+    let orders: Vec<Order> = term.groups.iter().enumerate().map(order).collect();
+    let (mut groups, mut sizes) = (Vec::new(), Vec::new());
+    for orders in orders.chunks(16) {
+        let samples = runner.sample(orders)?;
+        let lay = |(order, sample): (&Order, &Vec<Vec<f64>>)| {
+            let pilot = Pilot::new(&term.groups[order.group], sample, &lattices, &fallbacks);
+            pilot.lay(&term.groups[order.group], rows, term.groups.len() > 1 || rows == 1, fineness.factor)
+        };
+        let laid: Vec<(GroupLayout, f64)> = orders.par_iter().zip(&samples).map(lay).collect();
+        for (layout, size) in laid {
+            groups.push(layout);
+            sizes.push(size);
+        }
+    }
+    let mut layout = Layout { lattices, groups, probe_depth: 1, unreachable: Vec::new(), unresolved: 0.0 };
+    settle(runner, index, &mut layout, &sizes, pilot, fineness, stream.named("settle"))?;
+    Ok(layout)
+}
+
+fn centre_and_spread(term: &SimulatedTerm, column: usize) -> (f64, f64) {
+    let values = sorted(term.exact_values(column));
+    let spread = quantile(&values, 1.0) - quantile(&values, 0.0);
+    let centre = values.first().map_or(0.0, |_| quantile(&values, 0.5));
+    (centre, if spread > 0.0 { spread / 4.0 } else { 1.0 })
+}
+
+/// What one group's pilot simulations say about its columns.
+struct Pilot {
+    scales: Vec<Scale>,
+    hulls: Vec<[f64; 2]>,
+    /// How many values each column takes, where they are few.
+    few_values: Vec<Option<usize>>,
+    /// Of the continuous columns' normal scores; the identity elsewhere.
+    correlation: DMatrix<f64>,
+}
+
+impl Pilot {
+    fn new(
+        group: &Group,
+        sample: &[Vec<f64>],
+        lattices: &[Option<Lattice>],
+        fallbacks: &[(f64, f64)],
+    ) -> Self {
+        let columns = sample.len();
+        let (mut scales, mut hulls, mut few_values) = (Vec::new(), Vec::new(), Vec::new());
+        for (column, lattice) in lattices.iter().enumerate() {
+            let mut finite = sorted(sample[column].iter().copied().filter(|x| x.is_finite()));
+            scales.push(Scale::from_pilot(&finite, fallbacks[column]));
+            let observed = group.rows.iter().filter_map(|row| row.values[column].exact());
+            let ends = sorted(observed.chain([quantile(&finite, 0.0), quantile(&finite, 1.0)]));
+            let half = lattice.map_or(0.0, |lattice| lattice.unit / 2.0);
+            hulls.push([quantile(&ends, 0.0) - half, quantile(&ends, 1.0) + half]);
+            finite.dedup_by_key(|x| lattice.map_or(*x, |lattice| lattice.nearest(*x)));
+            few_values.push(Some(finite.len().max(1)).filter(|count| *count <= FEW_VALUES));
+        }
+        let mut correlation = DMatrix::identity(columns, columns);
+        let continuous: Vec<usize> = (0..columns).filter(|&column| few_values[column].is_none()).collect();
+        if continuous.len() > 1 {
+            let usable =
+                (0..sample[0].len()).filter(|&row| sample.iter().all(|column| column[row].is_finite()));
+            let usable: Vec<usize> = usable.take(20_000).collect();
+            let scores =
+                |column: usize| usable.iter().map(|&row| scales[column].score(sample[column][row])).collect();
+            let scores: Vec<Vec<f64>> = (0..columns).map(scores).collect();
+            let dot = |a: usize, b: usize| scores[a].iter().zip(&scores[b]).map(|(x, y)| x * y).sum::<f64>();
+            for (a, b) in continuous.iter().flat_map(|a| continuous.iter().map(move |b| (*a, *b))) {
+                // Shrunk a little, so that columns tied by an identity leave the matrix invertible.
+                let r = 0.9998 * dot(a, b) / (dot(a, a) * dot(b, b)).sqrt();
+                if a != b && r.is_finite() {
+                    correlation[(a, b)] = r;
+                }
+            }
+        }
+        Self { scales, hulls, few_values, correlation }
+    }
+
+    /// The layout, and about how many of its cells share the probability.
+    fn lay(self, group: &Group, term_rows: usize, is_one_of_many: bool, factor: f64) -> (GroupLayout, f64) {
+        let columns = self.scales.len();
+        let continuous = self.few_values.iter().filter(|few| few.is_none()).count();
+        let slab = SLAB_STEPS[usize::from(continuous > 1)];
+        let centred = (CENTRED_STEP * (term_rows as f64).powf(-0.25)).min(WIDEST_CENTRED_STEP);
+        let is_centred = match continuous {
+            0 => false,
+            // In one column, boxes pay only while they seldom overlap.
+            1 => is_one_of_many && group.rows.len() as f64 * centred < 3.0,
+            _ => centred > 1.5 * slab,
+        };
+        let precision =
+            self.correlation.clone().try_inverse().unwrap_or_else(|| DMatrix::identity(columns, columns));
+        let mut size = self.correlation.determinant().max(0.0).sqrt();
+        let axes = self.scales.into_iter().zip(self.hulls).enumerate().map(|(column, (scale, hull))| {
+            // A cell must be narrow beside a column's spread given the others.
+            let base = if is_centred { centred } else { slab };
+            let step = (base * factor).min(1.0) / precision[(column, column)].sqrt();
+            size *= self.few_values[column].map_or(5.0 / step, |count| count as f64);
+            let grid = match self.few_values[column] {
+                Some(_) => AxisGrid::Slabs { scale, step: SLAB_STEPS[0] },
+                None if is_centred => AxisGrid::Clusters { scale, step },
+                None => AxisGrid::Slabs { scale, step },
+            };
+            Axis { grid, hull }
+        });
+        let layout = GroupLayout {
+            axes: axes.collect(),
+            style: if is_centred {
+                Style::Centred { precision: precision.as_slice().to_vec() }
+            } else {
+                Style::Slabs
+            },
+            levels: vec![0; group.rows.len()],
+            snaps_ranges: has_many_ranges(group),
+        };
+        (layout, size.max(2.0))
+    }
+}

@@ -1,0 +1,273 @@
+//! The geometry of cells. Each row has a *level*: one level up doubles its cell in every column, one
+//! down halves it.
+
+use std::collections::HashMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::scale::Scale;
+use super::{Lattice, Span, WHOLE_LINE};
+use crate::{Row, Value};
+
+/// From this level up a row's cell is the whole space: the row says nothing.
+pub const TOP_LEVEL: i8 = 10;
+/// A cell that keeps its probability down to this level holds a point mass.
+pub const BOTTOM_LEVEL: i8 = -12;
+/// Slabs are twice as wide at this normal score as at zero, and open beyond some score.
+const TAIL_WIDENING: f64 = 2.5;
+/// Keeps slab edges off the knots of a scale, where a point mass may sit.
+const SLAB_OFFSET: f64 = 0.012_345_678_9;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Layout {
+    pub lattices: Vec<Option<Lattice>>,
+    pub groups: Vec<GroupLayout>,
+    /// How many levels below its cell a probe is.
+    pub probe_depth: i8,
+    /// Group and row of the rows that the model almost never produces, whose cells had to be stretched.
+    pub unreachable: Vec<(usize, usize)>,
+    /// The share of rows in whose cells the density is far from flat, with no finer cell affordable.
+    pub unresolved: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct GroupLayout {
+    pub style: Style,
+    pub axes: Vec<Axis>,
+    pub levels: Vec<i8>,
+    /// Whether censored ranges are moved to slab edges, because there are too many to count each.
+    pub snaps_ranges: bool,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum Style {
+    /// A partition: the product of a grid on each axis.
+    Slabs,
+    /// A box centred on each cluster of rows. Centring removes the error of first order in the width,
+    /// so boxes can be several times as wide as slabs, which is what makes several columns affordable.
+    /// `precision` is the inverse correlation matrix of the normal scores, row by row.
+    Centred { precision: Vec<f64> },
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Axis {
+    pub grid: AxisGrid,
+    /// The smallest span that holds the observed and pilot values.
+    pub hull: Span,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub enum AxisGrid {
+    Even {
+        origin: f64,
+        width: f64,
+    },
+    /// Steps in normal score, widening in the tails.
+    Slabs {
+        scale: Scale,
+        step: f64,
+    },
+    /// Even steps in normal score, which only gather rows into clusters.
+    Clusters {
+        scale: Scale,
+        step: f64,
+    },
+}
+
+/// A cell and the rows that it stands for.
+#[derive(Clone, Debug)]
+pub struct Cell {
+    pub spans: Vec<Span>,
+    pub rows: Vec<usize>,
+    /// The cells of the same rows under a finer grid, where those differ.
+    pub probes: Vec<Probe>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Probe {
+    pub spans: Vec<Span>,
+    pub rows: Vec<usize>,
+}
+
+impl Axis {
+    /// The position of `value` in steps of level 0.
+    fn position(&self, value: f64) -> f64 {
+        match &self.grid {
+            AxisGrid::Even { origin, width } => (value - origin) / width,
+            AxisGrid::Slabs { scale, step } => {
+                (TAIL_WIDENING * (scale.score(value) / TAIL_WIDENING).atan() - SLAB_OFFSET) / step
+            }
+            AxisGrid::Clusters { scale, step } => (scale.score(value) - SLAB_OFFSET) / step,
+        }
+    }
+
+    fn edge(&self, position: f64) -> f64 {
+        match &self.grid {
+            AxisGrid::Even { origin, width } => origin + position * width,
+            AxisGrid::Slabs { scale, step } => match (position * step + SLAB_OFFSET) / TAIL_WIDENING {
+                angle if angle.abs() >= std::f64::consts::FRAC_PI_2 => f64::INFINITY.copysign(angle),
+                angle => scale.value(TAIL_WIDENING * angle.tan()),
+            },
+            AxisGrid::Clusters { scale, step } => scale.value(position * step + SLAB_OFFSET),
+        }
+    }
+
+    fn slab(&self, value: f64, level: i8) -> Span {
+        let size = f64::from(level).exp2();
+        let mut index = (self.position(value) / size).floor();
+        // Rounding can leave a value that sits on an edge on the wrong side of it.
+        index +=
+            f64::from(value >= self.edge((index + 1.0) * size)) - f64::from(value < self.edge(index * size));
+        [self.edge(index * size).min(value), self.edge((index + 1.0) * size).max(value.next_up())]
+    }
+
+    fn range(&self, [lo, hi]: Span, level: i8, snaps: bool) -> Span {
+        let slab = |end: f64, level| if end.is_finite() { self.slab(end, level) } else { [end; 2] };
+        let outer = |level| [slab(lo, level)[0], slab(hi.next_down(), level)[1].max(hi)];
+        let nearest = |end: f64| match slab(end, level - 1) {
+            [below, above] if !below.is_finite() || !above.is_finite() => end,
+            [below, above] if end - below < above - end => below,
+            [_, above] => above,
+        };
+        match level {
+            1.. => outer(level),
+            _ if !snaps => [lo, hi],
+            _ if nearest(lo) < nearest(hi) => [nearest(lo), nearest(hi)],
+            _ => outer(level - 1),
+        }
+    }
+
+    pub fn covers(&self, value: f64) -> bool {
+        match &self.grid {
+            AxisGrid::Even { .. } => true,
+            AxisGrid::Slabs { scale, .. } | AxisGrid::Clusters { scale, .. } => scale.covers(value),
+        }
+    }
+}
+
+impl Layout {
+    /// The distinct cells of a group's rows, with their probes.
+    pub fn cells(&self, group: usize, rows: &[Row]) -> Vec<Cell> {
+        let shapes = Shapes { layout: &self.groups[group], lattices: &self.lattices, rows };
+        let all: Vec<usize> = (0..rows.len()).collect();
+        let with_probes = |Probe { spans, rows }| {
+            let mut probes = shapes.of(&rows, -self.probe_depth);
+            probes.retain(|probe| probe.spans != spans);
+            Cell { spans, rows, probes }
+        };
+        shapes.of(&all, 0).into_iter().map(with_probes).collect()
+    }
+
+    /// The size of a cell over the columns that `row` has exact values in, which turns its probability
+    /// into a density. What lies outside the hull holds no mass, and does not count.
+    pub fn volume(&self, group: usize, row: &Row, spans: &[Span]) -> f64 {
+        let sides = self.groups[group].axes.iter().zip(spans).zip(&row.values);
+        let side = |((axis, [lo, hi]), _): ((&Axis, &Span), _)| hi.min(axis.hull[1]) - lo.max(axis.hull[0]);
+        sides.filter(|(_, value)| value.exact().is_some()).map(side).filter(|side| *side > 0.0).product()
+    }
+
+    /// As [`Layout::volume`], but a point mass has a probability and no density.
+    pub fn density_volume(&self, group: usize, index: usize, row: &Row, spans: &[Span]) -> f64 {
+        if self.groups[group].levels[index] <= BOTTOM_LEVEL { 1.0 } else { self.volume(group, row, spans) }
+    }
+}
+
+struct Shapes<'a> {
+    layout: &'a GroupLayout,
+    lattices: &'a [Option<Lattice>],
+    rows: &'a [Row],
+}
+
+impl Shapes<'_> {
+    /// The cells of `members`, `shift` levels from their own.
+    fn of(&self, members: &[usize], shift: i8) -> Vec<Probe> {
+        let level = |row: usize| self.layout.levels[row] + shift;
+        let slabs = gather(members.iter().map(|&row| (self.slabs(row, level(row)), vec![row])));
+        let Style::Centred { precision } = &self.layout.style else { return slabs };
+        gather(slabs.into_iter().map(|Probe { mut spans, rows }| {
+            if level(rows[0]) < TOP_LEVEL {
+                self.centre(&mut spans, &rows, level(rows[0]), precision);
+            }
+            (spans, rows)
+        }))
+    }
+
+    fn value(&self, row: usize, column: usize) -> Option<f64> {
+        let value = self.rows[row].values[column].exact()?;
+        Some(self.lattices[column].map_or(value, |lattice| lattice.nearest(value)))
+    }
+
+    fn snap(&self, column: usize, span: Span, [least, most]: Span) -> Span {
+        match self.lattices[column] {
+            None => span,
+            Some(lattice) => {
+                let ([lo, hi], half) = (lattice.snap(span), lattice.unit / 2.0);
+                let inner = lattice.snap([least - half, most + half]);
+                [lo.min(inner[0]), hi.max(inner[1])]
+            }
+        }
+    }
+
+    fn slabs(&self, row: usize, level: i8) -> Vec<Span> {
+        let span =
+            |(column, axis): (usize, &Axis)| match (self.rows[row].values[column], self.value(row, column)) {
+                _ if level >= TOP_LEVEL => WHOLE_LINE,
+                (_, Some(value)) => self.snap(column, axis.slab(value, level), [value; 2]),
+                (Value::Within(lo, hi), _) => axis.range([lo, hi], level, self.layout.snaps_ranges),
+                _ => WHOLE_LINE,
+            };
+        self.layout.axes.iter().enumerate().map(span).collect()
+    }
+
+    /// Replaces a cluster's slabs with a box about its rows.
+    ///
+    /// In normal scores, averaging a parameter's score function s over a box of width W, set off by δ
+    /// from the centroid of rows with variance v, errs by s′(δ + l′W²/12) + s″(W²/12 − v)/2, where l is
+    /// the log density. With W² = w² + 12v and δ = l′(w²/24 − W²/12) that is (s″ + l′s′)w²/24, whose mean
+    /// is zero for every s by Stein's identity. l′ is taken from a Gaussian copula.
+    fn centre(&self, spans: &mut [Span], rows: &[usize], level: i8, precision: &[f64]) {
+        let columns = spans.len();
+        let clusters: Vec<Option<(&Scale, f64, Vec<f64>)>> = (self.layout.axes.iter().enumerate())
+            .map(|(column, axis)| {
+                let AxisGrid::Clusters { scale, step } = &axis.grid else { return None };
+                let values = rows.iter().map(|&row| self.value(row, column)).collect::<Option<_>>()?;
+                Some((scale, step * f64::from(level).exp2(), values))
+            })
+            .collect();
+        let moments = |(scale, _, values): &(&Scale, f64, Vec<f64>)| {
+            let scores: Vec<f64> = values.iter().map(|&value| scale.score(value)).collect();
+            let mean = crate::numeric::mean(&scores);
+            (mean, scores.iter().map(|z| (z - mean).powi(2)).sum::<f64>() / scores.len() as f64)
+        };
+        let moments: Vec<(f64, f64)> =
+            clusters.iter().map(|c| c.as_ref().map_or((0.0, 0.0), moments)).collect();
+        let complete = self.rows[rows[0]].values.iter().all(|value| value.exact().is_some());
+        for (column, cluster) in clusters.iter().enumerate() {
+            let Some((scale, step, values)) = cluster else { continue };
+            let (centroid, variance) = moments[column];
+            let pull = precision[column * columns..].iter().zip(&moments).map(|(p, (z, _))| p * z).sum();
+            let slope: f64 = -if complete { pull } else { centroid };
+            let width = (step * step + 12.0 * variance).sqrt();
+            let offset =
+                (slope * (step * step / 24.0 - width * width / 12.0)).clamp(-0.3 * width, 0.3 * width);
+            let [least, most] =
+                values.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[a, b], &x| [x.min(a), x.max(b)]);
+            let [lo, hi] = [-0.5, 0.5].map(|side| scale.value(centroid + offset + side * width));
+            spans[column] = self.snap(column, [lo.min(least), hi.max(most.next_up())], [least, most]);
+        }
+    }
+}
+
+/// Merges the rows of equal cells, in the order of first appearance.
+fn gather(cells: impl Iterator<Item = (Vec<Span>, Vec<usize>)>) -> Vec<Probe> {
+    let mut places: HashMap<Vec<u64>, usize> = HashMap::new();
+    let mut distinct: Vec<Probe> = Vec::new();
+    for (spans, rows) in cells {
+        let key = spans.as_flattened().iter().map(|edge| (edge + 0.0).to_bits()).collect();
+        match *places.entry(key).or_insert(distinct.len()) {
+            place if place == distinct.len() => distinct.push(Probe { spans, rows }),
+            place => distinct[place].rows.extend(rows),
+        }
+    }
+    distinct
+}

@@ -1,0 +1,18 @@
+//! Cells: the box of values that stands for each observed row.
+
+mod choose;
+mod even;
+mod lattice;
+mod layout;
+mod scale;
+mod settle;
+
+pub use choose::{Fineness, choose};
+pub use even::{default_intervals, even, even_widths};
+pub use lattice::Lattice;
+pub use layout::{Cell, Layout, Style};
+
+/// `[lo, hi)`. An infinite end includes the infinite value.
+pub type Span = [f64; 2];
+
+pub const WHOLE_LINE: Span = [f64::NEG_INFINITY, f64::INFINITY];

@@ -1,0 +1,88 @@
+//! A fit in progress: plain state that can be saved between steps, whatever the method.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{FitError, Result};
+use crate::mcmc::Mcmc;
+use crate::settings::MOST_VALUES;
+use crate::{Host, Journal, Method, Outcome, Problem, Runner, Settings};
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Fit {
+    settings: Settings,
+    /// Up to the end of the last whole step.
+    simulations: u64,
+    state: State,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+enum State {
+    Mcmc(Box<Mcmc>),
+}
+
+impl Fit {
+    /// Checks the settings against the problem. Nothing is simulated yet.
+    pub fn new(problem: &Problem, settings: Settings) -> Result<Self> {
+        let quantities = problem.dimension() + problem.prior.derived_names().len();
+        let values =
+            settings.draws().unwrap_or(0).saturating_mul(settings.chains()).saturating_mul(quantities);
+        if values > MOST_VALUES {
+            return Err(FitError::Input(format!(
+                "so many draws would not fit in memory: chains × draws × quantities may be at most {MOST_VALUES}"
+            )));
+        }
+        let state = match settings.method {
+            Method::Auto | Method::Paper => State::Mcmc(Box::new(Mcmc::new(problem, &settings)?)),
+        };
+        Ok(Self { settings, simulations: 0, state })
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Every simulated row so far, start-up and checks included.
+    pub fn simulations(&self) -> u64 {
+        self.simulations
+    }
+
+    pub fn is_finished(&self) -> bool {
+        match &self.state {
+            State::Mcmc(mcmc) => mcmc.is_finished(),
+        }
+    }
+
+    /// Does the next piece of work. After an error the state is as it was.
+    pub fn step(&mut self, runner: &mut Runner) -> Result<()> {
+        runner.begin_step(self.simulations);
+        match &mut self.state {
+            State::Mcmc(mcmc) => mcmc.step(runner, &self.settings)?,
+        }
+        self.simulations = runner.simulations();
+        Ok(())
+    }
+
+    /// Steps to the end.
+    pub fn finish(&mut self, problem: &Problem, host: &dyn Host) -> Result<()> {
+        let mut runner = Runner::new(problem, host, Journal::default());
+        while !self.is_finished() {
+            self.step(&mut runner)?;
+        }
+        Ok(())
+    }
+
+    /// Asks for `ess` effective draws, keeping all that there are.
+    pub fn extend(&mut self, ess: usize) {
+        self.settings.ess = Some(ess);
+        match &mut self.state {
+            State::Mcmc(mcmc) => mcmc.reopen(),
+        }
+    }
+
+    /// What there is so far. Simulates nothing.
+    pub fn outcome(&self, problem: &Problem) -> Outcome {
+        match &self.state {
+            State::Mcmc(mcmc) => mcmc.outcome(problem, &self.settings),
+        }
+    }
+}

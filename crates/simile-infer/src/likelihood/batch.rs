@@ -1,0 +1,214 @@
+//! A batch: cells that share one set of simulations, and the likelihood estimate from their counts.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::cells::{Cell, Span};
+use crate::job::CellSet;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Estimator {
+    /// Falling factorials of the counts: exactly unbiased for any number of simulations.
+    Unbiased,
+    /// The paper's product of relative frequencies (its step IIc).
+    Product,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Batch {
+    pub group: usize,
+    pub simulations: u64,
+    pub events: Vec<Event>,
+    pub probes: Vec<ProbeEvent>,
+    /// The events' cells, then the probes'.
+    pub cells: Arc<CellSet>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Event {
+    /// The observed rows in this cell, as indices into the group.
+    pub rows: Vec<usize>,
+    /// How many rows belong to smaller cells inside this one.
+    pub inside: usize,
+}
+
+/// A finer cell, counted only to measure what binning costs.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ProbeEvent {
+    pub event: usize,
+    pub rows: Vec<usize>,
+}
+
+impl Batch {
+    /// Deals a group's cells into batches. The unbiased estimate needs any two cells of a batch to be
+    /// nested or disjoint, so cells that cross go to different ones.
+    pub fn deal(group: usize, mut cells: Vec<Cell>, estimator: Estimator) -> Vec<Self> {
+        cells.sort_by(|a, b| a.spans[0][0].total_cmp(&b.spans[0][0]));
+        let mut crossing: Vec<Vec<usize>> = vec![Vec::new(); cells.len()];
+        let mut nested = Vec::new();
+        for (a, first) in cells.iter().enumerate().filter(|_| estimator == Estimator::Unbiased) {
+            let later = cells.iter().enumerate().skip(a + 1);
+            for (b, second) in later.take_while(|(_, second)| second.spans[0][0] < first.spans[0][1]) {
+                if holds(&first.spans, &second.spans) {
+                    nested.push((a, b));
+                } else if holds(&second.spans, &first.spans) {
+                    nested.push((b, a));
+                } else if first.spans.iter().zip(&second.spans).all(|(x, y)| x[0] < y[1] && y[0] < x[1]) {
+                    crossing[a].push(b);
+                    crossing[b].push(a);
+                }
+            }
+        }
+        // Lonely cells are the rare ones. They go first, into one batch, so that the others can be small.
+        let mut order: Vec<usize> = (0..cells.len()).collect();
+        order.sort_by_key(|&cell| (cells[cell].rows.len(), crossing[cell].len()));
+        let mut homes = vec![usize::MAX; cells.len()];
+        for cell in order {
+            let mut taken = vec![false; crossing[cell].len() + 1];
+            for &other in &crossing[cell] {
+                if let Some(slot) = taken.get_mut(homes[other]) {
+                    *slot = true;
+                }
+            }
+            homes[cell] = taken.iter().position(|taken| !taken).unwrap_or(0);
+        }
+        let mut inside = vec![0; cells.len()];
+        for (outer, inner) in nested.into_iter().filter(|&(outer, inner)| homes[outer] == homes[inner]) {
+            inside[outer] += cells[inner].rows.len();
+        }
+        let mut members: Vec<Vec<(Cell, usize)>> =
+            vec![Vec::new(); homes.iter().max().map_or(0, |last| last + 1)];
+        for ((cell, inside), home) in cells.into_iter().zip(inside).zip(homes) {
+            members[home].push((cell, inside));
+        }
+        members.into_iter().map(|members| Self::new(group, members)).collect()
+    }
+
+    fn new(group: usize, members: Vec<(Cell, usize)>) -> Self {
+        let columns = members[0].0.spans.len();
+        let mut spans: Vec<Span> = members.iter().flat_map(|(cell, _)| cell.spans.clone()).collect();
+        let (mut events, mut probes) = (Vec::new(), Vec::new());
+        for (event, (cell, inside)) in members.into_iter().enumerate() {
+            events.push(Event { rows: cell.rows, inside });
+            for probe in cell.probes {
+                spans.extend(probe.spans);
+                probes.push(ProbeEvent { event, rows: probe.rows });
+            }
+        }
+        Self { group, simulations: 0, events, probes, cells: CellSet::new(columns, spans) }
+    }
+
+    pub fn rows(&self) -> usize {
+        self.events.iter().map(|event| event.rows.len()).sum()
+    }
+
+    pub fn log_likelihood(&self, counts: &[u64], estimator: Estimator) -> f64 {
+        let events = self.events.iter().zip(counts);
+        match estimator {
+            Estimator::Unbiased => {
+                let factor = |(event, &count): (&Event, &u64)| {
+                    log_falling(count.saturating_sub(event.inside as u64), event.rows.len() as u64)
+                };
+                events.map(factor).sum::<f64>() - log_falling(self.simulations, self.rows() as u64)
+            }
+            Estimator::Product => self.log_product(counts, 0.0),
+        }
+    }
+
+    /// Never minus infinity, so it shows the way where the estimate is zero. Half a count also removes
+    /// the first-order bias of a logarithm. No kept draw depends on it.
+    pub fn smoothed_log_likelihood(&self, counts: &[u64]) -> f64 {
+        self.log_product(counts, 0.5)
+    }
+
+    fn log_product(&self, counts: &[u64], extra: f64) -> f64 {
+        let frequency = |count: u64| (count as f64 + extra) / (self.simulations as f64 + extra);
+        self.events
+            .iter()
+            .zip(counts)
+            .map(|(event, &count)| event.rows.len() as f64 * frequency(count).ln())
+            .sum()
+    }
+
+    /// The simulations at which the log likelihood would have variance 1: by the delta method,
+    /// Σ n(n + 2·inside)/p − (Σ n)², which is n times Pearson's X² when no cells nest.
+    pub fn cost(&self, counts: &[u64]) -> f64 {
+        let share = |(event, &count): (&Event, &u64)| {
+            let rows = event.rows.len() as f64;
+            rows * (rows + 2.0 * event.inside as f64) * (self.simulations + 1) as f64 / (count + 1) as f64
+        };
+        (self.events.iter().zip(counts).map(share).sum::<f64>() - (self.rows() as f64).powi(2)).max(0.0)
+    }
+}
+
+fn holds(outer: &[Span], inner: &[Span]) -> bool {
+    outer.iter().zip(inner).all(|(outer, inner)| outer[0] <= inner[0] && inner[1] <= outer[1])
+}
+
+/// log(x (x − 1) … (x − n + 1))
+fn log_falling(x: u64, n: u64) -> f64 {
+    match n {
+        _ if x < n => f64::NEG_INFINITY,
+        ..=8 => (0..n).map(|k| (x - k) as f64).product::<f64>().ln(),
+        _ => libm::lgamma((x + 1) as f64) - libm::lgamma((x - n + 1) as f64),
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const P: [f64; 4] = [0.1, 0.2, 0.3, 0.4];
+
+    /// The mean estimate over every sequence of `n` simulations of the values 0 to 3.
+    fn expectation(rows: &[(Span, usize)], n: u32, estimator: Estimator) -> (f64, usize) {
+        let cell =
+            |&(span, rows): &(Span, usize)| Cell { spans: vec![span], rows: vec![0; rows], probes: vec![] };
+        let batches = Batch::deal(0, rows.iter().map(cell).collect(), estimator);
+        let mean = |batch: &Batch| {
+            let batch = Batch { simulations: n.into(), ..batch.clone() };
+            let outcome = |code: usize| {
+                let values: Vec<usize> = (0..n).map(|i| code / 4usize.pow(i) % 4).collect();
+                let count = |cell| {
+                    let [lo, hi] = batch.cells.cell(cell)[0];
+                    values.iter().filter(|&&value| (lo..hi).contains(&(value as f64))).count() as u64
+                };
+                let counts: Vec<u64> = (0..batch.cells.count()).map(count).collect();
+                values.iter().map(|&value| P[value]).product::<f64>()
+                    * batch.log_likelihood(&counts, estimator).exp()
+            };
+            (0..4usize.pow(n)).map(outcome).sum::<f64>()
+        };
+        (batches.iter().map(mean).product(), batches.len())
+    }
+
+    #[test]
+    fn the_estimate_is_unbiased_where_the_product_is_not() {
+        let rows = [([0.0, 1.0], 2), ([2.0, 3.0], 1)];
+        assert!((expectation(&rows, 8, Estimator::Unbiased).0 - 0.003).abs() < 1e-12);
+        assert!((expectation(&rows, 8, Estimator::Product).0 - 0.00525).abs() < 1e-12);
+    }
+
+    #[test]
+    fn nested_cells_share_a_batch_without_bias() {
+        let rows = [([3.0, 4.0], 1), ([2.0, f64::INFINITY], 2), ([1.0, f64::INFINITY], 1), ([0.0, 1.0], 1)];
+        let (mean, batches) = expectation(&rows, 7, Estimator::Unbiased);
+        assert_eq!(batches, 1);
+        assert!((mean - 0.4 * 0.7 * 0.7 * 0.9 * 0.1).abs() < 1e-12);
+    }
+
+    #[test]
+    fn crossing_cells_get_batches_of_their_own() {
+        let rows = [([0.0, 2.0], 1), ([1.0, 3.0], 2), ([1.0, 2.0], 1), ([2.0, 4.0], 1)];
+        let (mean, batches) = expectation(&rows, 6, Estimator::Unbiased);
+        assert_eq!(batches, 2);
+        assert!((mean - 0.3 * 0.5 * 0.5 * 0.2 * 0.7).abs() < 1e-12);
+    }
+
+    #[test]
+    fn long_falling_factorials_match_their_product() {
+        let product: f64 = (0..30).map(|k| f64::from(1000 - k).ln()).sum();
+        assert!((log_falling(1000, 30) - product).abs() < 1e-9);
+    }
+}

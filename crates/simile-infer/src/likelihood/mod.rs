@@ -1,0 +1,7 @@
+//! From cell counts to an estimate of the likelihood.
+
+mod batch;
+mod plan;
+
+pub use batch::{Batch, Estimator};
+pub use plan::{Evaluation, Plan};

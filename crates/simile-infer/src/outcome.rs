@@ -1,0 +1,61 @@
+//! What a fit has to show, whatever its method.
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::Prior;
+use crate::diagnostics::Estimate;
+use crate::sampler::Draws;
+use crate::verdict::Finding;
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Outcome {
+    /// The parameters, then the derived quantities.
+    pub quantities: Vec<Quantity>,
+    /// Columns that describe the sampler, each by chain. Their names end in `__`.
+    pub sampler: Vec<(String, Vec<Vec<f64>>)>,
+    pub findings: Vec<Finding>,
+    pub choices: Vec<Choice>,
+    /// Measurements for programs to read, by name.
+    pub figures: Vec<(String, f64)>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Quantity {
+    pub name: String,
+    pub is_derived: bool,
+    pub chains: Vec<Vec<f64>>,
+    pub estimate: Estimate,
+}
+
+/// A setting, and why it has its value.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Choice {
+    pub name: String,
+    pub value: String,
+    pub why: String,
+}
+
+impl Choice {
+    pub fn new(name: impl Into<String>, value: impl Into<String>, why: impl Into<String>) -> Self {
+        Self { name: name.into(), value: value.into(), why: why.into() }
+    }
+}
+
+impl Quantity {
+    pub fn all(prior: &dyn Prior, draws: &Draws) -> Vec<Self> {
+        let names: Vec<&String> = prior.names().iter().chain(prior.derived_names()).collect();
+        let quantity = |(index, (chains, name)): (usize, (Vec<Vec<f64>>, &String))| Self {
+            name: name.clone(),
+            is_derived: index >= prior.names().len(),
+            estimate: Estimate::of(&chains.iter().map(Vec::as_slice).collect::<Vec<_>>()),
+            chains,
+        };
+        draws.quantities(prior).into_par_iter().zip(names).enumerate().map(quantity).collect()
+    }
+
+    /// The lesser of the bulk and tail effective sizes; zero where they are undefined.
+    pub fn ess(&self) -> f64 {
+        self.estimate.ess_bulk.unwrap_or(0.0).min(self.estimate.ess_tail.unwrap_or(0.0))
+    }
+}

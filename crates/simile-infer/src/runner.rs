@@ -1,0 +1,147 @@
+//! Carries out jobs, and between them talks to the host: progress, stops and the journal.
+
+use std::collections::HashMap;
+use std::time::{Duration, Instant};
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use crate::Problem;
+use crate::error::{BoxError, FitError, Result};
+use crate::job::{Job, Output, Task};
+
+/// A step that has run this long starts to keep its results, and hands them to the host this often.
+const JOURNAL_EVERY: Duration = Duration::from_secs(1);
+
+/// What the statistics need from the program that runs them. Nothing a host does changes the draws.
+pub trait Host: Sync {
+    /// Polled often, from any thread.
+    fn should_stop(&self) -> bool {
+        false
+    }
+
+    fn progress(&self, _progress: &Progress) {}
+
+    /// Something the user should hear before the run ends.
+    fn announce(&self, _message: &str) {}
+
+    /// Stores the results so far of a long step, which a resumed run need not simulate again.
+    fn save_journal(&self, _journal: &Journal) -> Result<(), BoxError> {
+        Ok(())
+    }
+
+    /// Runs jobs elsewhere and returns their outputs in order. `None` runs them on this machine.
+    fn execute(&self, _jobs: &[Job]) -> Option<Result<Vec<Output>>> {
+        None
+    }
+}
+
+/// The host that wants nothing.
+impl Host for () {}
+
+#[derive(Clone, Debug, Default)]
+pub struct Progress {
+    pub stage: &'static str,
+    /// The share of the stage that is done, where it can be told.
+    pub fraction: Option<f64>,
+    pub simulations: u64,
+}
+
+/// Outputs by job. A step is a pure function of the state before it and its jobs' outputs, so a run
+/// resumes in the middle of a step by starting the step again with this at hand.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Journal(HashMap<u64, Output>);
+
+pub struct Runner<'a> {
+    pub problem: &'a Problem,
+    pub host: &'a dyn Host,
+    progress: Progress,
+    replay: Journal,
+    journal: Journal,
+    step_start: Instant,
+    journal_saved: Instant,
+    /// Simulations between two words with the host; follows the measured speed.
+    chunk: u64,
+}
+
+impl<'a> Runner<'a> {
+    pub fn new(problem: &'a Problem, host: &'a dyn Host, replay: Journal) -> Self {
+        let now = Instant::now();
+        let (progress, journal) = Default::default();
+        Self { problem, host, progress, replay, journal, step_start: now, journal_saved: now, chunk: 1 << 12 }
+    }
+
+    pub(crate) fn begin_step(&mut self, simulations: u64) {
+        self.progress.simulations = simulations;
+        self.journal.0.clear();
+        self.step_start = Instant::now();
+    }
+
+    pub fn simulations(&self) -> u64 {
+        self.progress.simulations
+    }
+
+    pub fn report(&mut self, stage: &'static str, fraction: Option<f64>) {
+        self.progress = Progress { stage, fraction, ..self.progress };
+        self.host.progress(&self.progress);
+    }
+
+    pub fn check_stop(&self) -> Result<()> {
+        if self.host.should_stop() { Err(FitError::Stopped) } else { Ok(()) }
+    }
+
+    /// The jobs' outputs, in order.
+    pub fn run(&mut self, jobs: &[Job]) -> Result<Vec<Output>> {
+        self.check_stop()?;
+        let mut outputs = Vec::with_capacity(jobs.len());
+        while outputs.len() < jobs.len() {
+            let rest = &jobs[outputs.len()..];
+            let (mut count, mut size) = (0, 0);
+            while count < rest.len() && (size < self.chunk || count < 2 * rayon::current_num_threads()) {
+                size += rest[count].simulations(self.problem);
+                count += 1;
+            }
+            let start = Instant::now();
+            let done = self.run_or_replay(&rest[..count])?;
+            let affordable = size as f64 * 0.4 / start.elapsed().as_secs_f64().max(1e-6);
+            self.chunk = (affordable as u64).min(self.chunk.saturating_mul(8)).max(1);
+            self.progress.simulations += size;
+            self.host.progress(&self.progress);
+            self.write_journal(&rest[..count], &done)?;
+            outputs.extend(done);
+        }
+        Ok(outputs)
+    }
+
+    fn run_or_replay(&mut self, jobs: &[Job]) -> Result<Vec<Output>> {
+        if self.replay.0.is_empty() {
+            return self.execute(jobs);
+        }
+        let known: Vec<Option<Output>> = jobs.iter().map(|job| self.replay.0.remove(&job.key())).collect();
+        let pairs = || jobs.iter().zip(&known);
+        self.journal.0.extend(pairs().filter_map(|(job, output)| Some((job.key(), output.clone()?))));
+        let missing: Vec<Job> =
+            pairs().filter(|(_, known)| known.is_none()).map(|(job, _)| job.clone()).collect();
+        let mut fresh = self.execute(&missing)?.into_iter();
+        Ok(known.into_iter().filter_map(|output| output.or_else(|| fresh.next())).collect())
+    }
+
+    fn execute(&self, jobs: &[Job]) -> Result<Vec<Output>> {
+        self.host.execute(jobs).unwrap_or_else(|| {
+            jobs.par_iter().map(|job| self.check_stop().and_then(|()| job.run(self.problem))).collect()
+        })
+    }
+
+    fn write_journal(&mut self, jobs: &[Job], outputs: &[Output]) -> Result<()> {
+        if self.step_start.elapsed() < JOURNAL_EVERY {
+            return Ok(());
+        }
+        let small = jobs.iter().zip(outputs).filter(|(job, _)| !matches!(job.task, Task::Keep));
+        self.journal.0.extend(small.map(|(job, output)| (job.key(), output.clone())));
+        if self.journal_saved.elapsed() >= JOURNAL_EVERY {
+            self.host.save_journal(&self.journal).map_err(FitError::Host)?;
+            self.journal_saved = Instant::now();
+        }
+        Ok(())
+    }
+}

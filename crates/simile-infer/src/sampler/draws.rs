@@ -1,0 +1,103 @@
+//! The kept draws.
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::Transition;
+use crate::Prior;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Draws {
+    dimension: usize,
+    chains: Vec<Trace>,
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Trace {
+    /// Point after point.
+    points: Vec<f64>,
+    log_posteriors: Vec<f64>,
+    accepted: Vec<bool>,
+}
+
+impl Draws {
+    pub fn new(dimension: usize, chains: usize) -> Self {
+        Self { dimension, chains: vec![Trace::default(); chains] }
+    }
+
+    pub fn record(&mut self, transition: &Transition) {
+        self.push(
+            transition.chain,
+            &transition.state.point,
+            transition.state.log_posterior,
+            transition.is_accepted,
+        );
+    }
+
+    pub fn push(&mut self, chain: usize, point: &[f64], log_posterior: f64, is_accepted: bool) {
+        let trace = &mut self.chains[chain];
+        trace.points.extend(point);
+        trace.log_posteriors.push(log_posterior);
+        trace.accepted.push(is_accepted);
+    }
+
+    pub fn chains(&self) -> usize {
+        self.chains.len()
+    }
+
+    pub fn per_chain(&self) -> usize {
+        self.chains[0].accepted.len()
+    }
+
+    /// Chain after chain.
+    pub fn points(&self) -> Vec<&[f64]> {
+        self.chains.iter().flat_map(|trace| trace.points.chunks(self.dimension)).collect()
+    }
+
+    /// About `most` points, evenly spaced.
+    pub fn thinned(&self, most: usize) -> Vec<&[f64]> {
+        let points = self.points();
+        points.iter().copied().step_by(points.len().div_ceil(most).max(1)).collect()
+    }
+
+    /// The parameters and then the derived quantities, each by chain.
+    pub fn quantities(&self, prior: &dyn Prior) -> Vec<Vec<Vec<f64>>> {
+        let count = self.dimension + prior.derived_names().len();
+        let of_chain = |trace: &Trace| {
+            let mut columns = vec![Vec::with_capacity(trace.accepted.len()); count];
+            for point in trace.points.chunks(self.dimension) {
+                let parameters = prior.parameters(point);
+                let values = parameters.iter().copied().chain(prior.derived(&parameters));
+                columns.iter_mut().zip(values).for_each(|(column, value)| column.push(value));
+            }
+            columns
+        };
+        let mut by_chain: Vec<Vec<Vec<f64>>> = self.chains.par_iter().map(of_chain).collect();
+        (0..count)
+            .map(|k| by_chain.iter_mut().map(|columns| std::mem::take(&mut columns[k])).collect())
+            .collect()
+    }
+
+    pub fn log_posteriors(&self) -> Vec<Vec<f64>> {
+        self.chains.iter().map(|trace| trace.log_posteriors.clone()).collect()
+    }
+
+    /// 1 where the step moved the chain, by chain.
+    pub fn accepted(&self) -> Vec<Vec<f64>> {
+        self.chains
+            .iter()
+            .map(|trace| trace.accepted.iter().map(|&moved| f64::from(moved)).collect())
+            .collect()
+    }
+
+    pub fn acceptance(&self) -> f64 {
+        let moves = self.chains.iter().flat_map(|trace| &trace.accepted).filter(|moved| **moved).count();
+        moves as f64 / (self.per_chain() * self.chains()).max(1) as f64
+    }
+
+    /// The chain that stayed longest in one place, and for how many draws.
+    pub fn longest_stay(&self) -> (usize, usize) {
+        let stay = |trace: &Trace| trace.accepted.split(|moved| *moved).map(<[bool]>::len).max().unwrap_or(0);
+        self.chains.iter().map(stay).enumerate().max_by_key(|(_, stay)| *stay).unwrap_or((0, 0))
+    }
+}

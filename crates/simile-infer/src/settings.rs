@@ -1,0 +1,63 @@
+//! What the user may fix. Whatever is `None` is chosen by the method.
+
+use serde::{Deserialize, Serialize};
+
+/// How the posterior is found.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Method {
+    /// The unbiased likelihood, with cells, simulations and the length of the run all chosen for you.
+    #[default]
+    Auto,
+    /// Hamada et al.'s method as written: an even grid and the product of relative frequencies.
+    Paper,
+}
+
+impl Method {
+    /// The name that `--method` takes.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Paper => "paper",
+        }
+    }
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Settings {
+    pub method: Method,
+    pub seed: u64,
+    pub chains: Option<usize>,
+    /// For each chain. With `ess` too, the least to take.
+    pub draws: Option<usize>,
+    pub warmup: Option<usize>,
+    pub ess: Option<usize>,
+    pub intervals: Option<usize>,
+    /// For each term, in each estimate.
+    pub simulations: Option<u64>,
+}
+
+pub const DEFAULT_ESS: usize = 1000;
+/// Draws times quantities that a run may hold.
+pub const MOST_VALUES: usize = 30_000_000;
+
+impl Settings {
+    pub fn chains(&self) -> usize {
+        self.chains.unwrap_or(if self.method == Method::Paper { 1 } else { 4 })
+    }
+
+    pub fn warmup(&self) -> Option<usize> {
+        self.warmup.or((self.method == Method::Paper).then_some(1000))
+    }
+
+    pub fn draws(&self) -> Option<usize> {
+        self.draws.or((self.method == Method::Paper && self.ess.is_none()).then_some(10_000))
+    }
+
+    /// The effective draws to run for, unless the number of draws is fixed.
+    pub fn ess(&self) -> Option<usize> {
+        self.ess.or(self.draws().is_none().then_some(DEFAULT_ESS))
+    }
+}

@@ -1,0 +1,152 @@
+//! The pilot fit: cells and Gaussians take turns, from coarse to fine, until they agree.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::Candidate;
+use super::adapt::adapt;
+use crate::cells::Fineness;
+use crate::error::Result;
+use crate::gaussian::Gaussian;
+use crate::likelihood::Plan;
+use crate::numeric::{largest, normalised_weights, pick};
+use crate::recipe::Recipe;
+use crate::{Runner, Stream};
+
+const MOST_ROUNDS: usize = 30;
+const MOST_LAYOUTS: usize = 8;
+/// A mode with less log mass than the heaviest by this much is let go.
+const NEGLIGIBLE: f64 = 14.0;
+/// The variance of the log likelihood while adapting.
+const VARIANCE: f64 = 0.8;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Mode {
+    pub gaussian: Gaussian,
+    /// A point of high density.
+    pub centre: Vec<f64>,
+    pub log_mass: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Pilot {
+    /// Heaviest first.
+    pub modes: Vec<Mode>,
+    pub plan: Plan,
+    /// Each batch's cost near the posterior.
+    pub costs: Vec<f64>,
+    pub fineness: Fineness,
+}
+
+impl Pilot {
+    pub fn run(
+        runner: &mut Runner,
+        recipe: &Recipe,
+        candidates: &[Candidate],
+        stream: Stream,
+    ) -> Result<Self> {
+        runner.report("fitting a pilot", None);
+        let mode = |c: &Candidate| Mode { gaussian: c.spread.clone(), centre: c.best.clone(), log_mass: 0.0 };
+        let mut modes: Vec<Mode> = candidates.iter().map(mode).collect();
+        // Coarse cells are always of our own choosing: an even grid may be far too coarse or too rare.
+        let coarse = recipe.with_chosen_cells();
+        for layout in 0..MOST_LAYOUTS {
+            let (pilot, moved) =
+                Self::fit(runner, &coarse, modes, Fineness::COARSE, stream.named("coarse").child(layout))?;
+            modes = pilot.modes;
+            if moved < 1.0 {
+                break;
+            }
+        }
+        runner.report("choosing cells", None);
+        let mut fineness = Fineness::FINE;
+        let (mut unreachable, mut layout) = (None, 0);
+        loop {
+            let (mut pilot, moved) =
+                Self::fit(runner, recipe, modes, fineness, stream.named("fine").child(layout))?;
+            layout += 1;
+            let lost: Vec<_> = pilot.plan.terms.iter().map(|term| term.layout.unreachable.clone()).collect();
+            let has_lost = lost.iter().any(|rows| !rows.is_empty());
+            // An outlier pulls the fit towards itself, so it may come within reach in the next layout.
+            let is_settled = moved < if has_lost { 0.02 } else { 1.0 } || layout >= MOST_LAYOUTS;
+            if let Some(rows) = unreachable {
+                pilot.plan.terms.iter_mut().zip(rows).for_each(|(term, rows)| term.layout.unreachable = rows);
+                return Ok(pilot);
+            } else if is_settled && has_lost {
+                // The answer will be flagged whatever is spent on these rows, so spend little.
+                (unreachable, fineness.chases_outliers) = (Some(lost), false);
+            } else if is_settled {
+                return Ok(pilot);
+            }
+            modes = pilot.modes;
+        }
+    }
+
+    /// Lays cells at the heaviest mode and fits every mode on them. Also returns how far the fit moved
+    /// from where the cells were laid: about 1 where the model's rows would look clearly different.
+    fn fit(
+        runner: &mut Runner,
+        recipe: &Recipe,
+        mut modes: Vec<Mode>,
+        fineness: Fineness,
+        stream: Stream,
+    ) -> Result<(Self, f64)> {
+        let problem = runner.problem;
+        let laid_at = modes[0].centre.clone();
+        let parameters: Arc<[f64]> = problem.prior.parameters(&laid_at).into();
+        let (mut plan, mut costs, fineness) =
+            recipe.plan(runner, &parameters, fineness, stream.named("plan"))?;
+        let ceiling = 8.0 * plan.simulations(problem) as f64;
+        for (index, mode) in modes.iter_mut().enumerate() {
+            for round in 0..MOST_ROUNDS {
+                plan.share_out(problem, &costs, VARIANCE, None);
+                let excess = plan.simulations(problem) as f64 / ceiling;
+                plan.share_out(problem, &costs, VARIANCE * excess.max(1.0), None);
+                let outcome = adapt(runner, &plan, &mode.gaussian, stream.child(index).child(round))?;
+                let centre = outcome.centre.unwrap_or_else(|| mode.centre.clone());
+                *mode = Mode { gaussian: outcome.gaussian, centre, log_mass: outcome.log_mass };
+                costs = outcome.costs.filter(|_| index == 0).unwrap_or(costs);
+                if outcome.has_converged {
+                    break;
+                }
+            }
+        }
+        let modes = merge(modes);
+        let rows: usize = problem.simulated.iter().map(|term| term.rows()).sum();
+        let leeway = 2.0 * problem.dimension() as f64 + 4.0 + 0.005 * rows as f64;
+        let distances = modes.iter().map(|mode| mode.gaussian.distance(&laid_at));
+        let moved = if rows == 0 { 0.0 } else { distances.fold(f64::INFINITY, f64::min) / leeway };
+        Ok((Self { modes, plan, costs, fineness }, moved))
+    }
+
+    /// One Gaussian over all the modes.
+    pub fn spread(&self, stream: Stream) -> Gaussian {
+        if let [only] = &self.modes[..] {
+            return only.gaussian.clone();
+        }
+        let (weights, mut rng) = (self.weights(), stream.rng());
+        let draw = |i: u32| self.modes[pick(&weights, (f64::from(i) + 0.5) / 2000.0)].gaussian.draw(&mut rng);
+        let draws: Vec<Vec<f64>> = (0..2000).map(draw).collect();
+        Gaussian::of(&draws.iter().map(Vec::as_slice).collect::<Vec<_>>(), &[1.0 / 2000.0; 2000], 0.01)
+    }
+
+    pub fn weights(&self) -> Vec<f64> {
+        normalised_weights(&self.modes.iter().map(|mode| mode.log_mass).collect::<Vec<_>>())
+    }
+}
+
+/// Heaviest first, without the negligible ones and those that turned out to be the same.
+fn merge(mut modes: Vec<Mode>) -> Vec<Mode> {
+    modes.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
+    let top = largest(modes.iter().map(|mode| mode.log_mass));
+    let mut kept: Vec<Mode> = Vec::new();
+    for mode in modes {
+        let is_same =
+            |other: &Mode| other.gaussian.divergence(&mode.gaussian) < 2.0 + 0.25 * mode.centre.len() as f64;
+        if kept.is_empty() || (mode.log_mass > top - NEGLIGIBLE && !kept.iter().any(is_same)) {
+            kept.push(mode);
+        }
+    }
+    kept
+}

@@ -1,0 +1,95 @@
+//! Whether the fitted model looks like the data: Pearson's test on cells of equal fitted probability.
+
+use std::sync::Arc;
+
+use rand::Rng as _;
+use statrs::distribution::{ChiSquared, ContinuousCDF};
+
+use super::{Finding, Kind, Severity};
+use crate::cells::Lattice;
+use crate::error::Result;
+use crate::gaussian::Gaussian;
+use crate::numeric::{show_rounded, sorted};
+use crate::sampler::Draws;
+use crate::simulate::Order;
+use crate::stream::Rng;
+use crate::{Runner, Stream, Value};
+
+const LEVEL: f64 = 0.002;
+const FEWEST_ROWS: usize = 20;
+
+/// `centre` is a point of high density, used unless the posterior mean is close to it.
+pub fn misfit(runner: &mut Runner, draws: &Draws, centre: &[f64], stream: Stream) -> Result<Vec<Finding>> {
+    let problem = runner.problem;
+    let points = draws.thinned(4000);
+    let posterior = Gaussian::of(&points, &vec![1.0 / points.len() as f64; points.len()], 0.05);
+    let is_central = posterior.distance(centre) < 0.5;
+    let parameters: Arc<[f64]> =
+        problem.prior.parameters(if is_central { &posterior.mean } else { centre }).into();
+    let mut findings = Vec::new();
+    for (index, term) in problem.simulated.iter().enumerate().filter(|(_, term)| term.rows() >= FEWEST_ROWS) {
+        let order = |(group, observed): (usize, &crate::Group)| {
+            let rows = (50 * observed.rows.len() as u64).clamp(500, 2_000_000);
+            Order {
+                term: index,
+                group,
+                parameters: parameters.clone(),
+                rows,
+                stream: stream.child(index).child(group),
+            }
+        };
+        let orders: Vec<Order> = term.groups.iter().enumerate().map(order).collect();
+        let halves: Vec<f64> =
+            (0..term.columns.len()).map(|c| Lattice::of(term, c).map_or(0.0, |l| l.unit / 2.0)).collect();
+        let mut ranks = vec![Vec::new(); term.columns.len()];
+        let mut rng = stream.child(index).rng();
+        for orders in orders.chunks(64) {
+            for (order, sample) in orders.iter().zip(runner.sample(orders)?) {
+                for (column, simulated) in sample.into_iter().map(sorted).enumerate() {
+                    let values = term.groups[order.group].rows.iter().map(|row| row.values[column]);
+                    ranks[column]
+                        .extend(values.filter_map(|value| rank(value, halves[column], &simulated, &mut rng)));
+                }
+            }
+        }
+        for (column, ranks) in term.columns.iter().zip(ranks).filter(|(_, ranks)| ranks.len() >= FEWEST_ROWS)
+        {
+            // The data's own noise must outweigh that of the simulations.
+            let ranks: Vec<f64> = ranks.iter().copied().step_by(ranks.len().div_ceil(100_000)).collect();
+            let (statistic, cells, p) = pearson(&ranks);
+            if p < LEVEL {
+                let message = format!(
+                    "the model fits `{}` poorly: over {cells} cells that it makes equally likely, the counts give \
+                     X² = {statistic:.0} (p {}). The posterior is right for this model, but the model may not suit \
+                     the data: see the predictive check in the report",
+                    column.name,
+                    if p < 1e-6 { "< 1e-6".to_owned() } else { format!("= {}", show_rounded(p, 1)) }
+                );
+                findings.push(Finding::new(Kind::PoorFit, Severity::Note, message));
+            }
+        }
+    }
+    Ok(findings)
+}
+
+/// Where a value falls among the simulations, from 0 to 1, at random within its range or its ties.
+fn rank(value: Value, half_unit: f64, simulated: &[f64], rng: &mut Rng) -> Option<f64> {
+    let (lo, hi) = match value {
+        Value::Exact(x) => (x - half_unit, (x + half_unit).max(x.next_up())),
+        Value::Within(lo, hi) => (lo, hi),
+        Value::Missing => return None,
+    };
+    let below = simulated.partition_point(|x| *x < lo) as f64;
+    let through = simulated.partition_point(|x| *x < hi || hi == f64::INFINITY) as f64;
+    Some((below + rng.random::<f64>() * (through - below + 1.0)) / (simulated.len() + 1) as f64)
+}
+
+/// The statistic, the number of cells and the p-value. Fitted parameters only make the test cautious.
+fn pearson(ranks: &[f64]) -> (f64, usize, f64) {
+    let cells = (ranks.len() / 8).clamp(4, 20);
+    let mut counts = vec![0.0; cells];
+    ranks.iter().for_each(|rank| counts[((rank * cells as f64) as usize).min(cells - 1)] += 1.0);
+    let expected = ranks.len() as f64 / cells as f64;
+    let statistic = counts.iter().map(|count: &f64| (count - expected).powi(2) / expected).sum();
+    (statistic, cells, ChiSquared::new(cells as f64 - 1.0).map_or(1.0, |chi| chi.sf(statistic)))
+}

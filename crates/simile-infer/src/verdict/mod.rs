@@ -1,0 +1,61 @@
+//! The verdict: what may be wrong, in plain words, and what to do about it.
+
+mod chains;
+mod counts;
+mod misfit;
+mod uninformed;
+
+use serde::{Deserialize, Serialize};
+
+pub use chains::chains;
+pub use counts::counts;
+pub use misfit::misfit;
+pub use uninformed::uninformed;
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Finding {
+    pub kind: Kind,
+    pub severity: Severity,
+    pub message: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Kind {
+    Unfinished,
+    ChainsDisagree,
+    ChainSticks,
+    FewEffectiveDraws,
+    CoarseCells,
+    RareRows,
+    FailedSimulations,
+    BiasedEstimate,
+    Uninformed,
+    SeveralModes,
+    PoorFit,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Severity {
+    /// The numbers may be wrong.
+    Distrust,
+    /// The numbers are right for the model as written, which may not be what was meant.
+    Warning,
+    Note,
+}
+
+impl Finding {
+    pub fn new(kind: Kind, severity: Severity, message: impl Into<String>) -> Self {
+        Self { kind, severity, message: message.into() }
+    }
+}
+
+/// `a, b, c and 4 more`
+fn list(items: &[String]) -> String {
+    const SHOWN: usize = 5;
+    match items.len().saturating_sub(SHOWN) {
+        0 => items.join(", "),
+        more => format!("{} and {more} more", items[..SHOWN].join(", ")),
+    }
+}

@@ -1,0 +1,36 @@
+//! Finds parameters whose posterior is just their prior.
+
+use rand::Rng as _;
+
+use super::{Finding, Kind, Severity, list};
+use crate::numeric::{quantile, sorted};
+use crate::sampler::Draws;
+use crate::{Problem, Stream};
+
+const PRIOR_DRAWS: usize = 2000;
+/// The largest gap between the two distribution functions that still counts as no change. Sampling error
+/// alone stays below it at 400 effective draws.
+const SAME: f64 = 0.1;
+
+pub fn uninformed(problem: &Problem, draws: &Draws) -> Option<Finding> {
+    let (prior, d) = (&*problem.prior, problem.dimension());
+    let mut rng = Stream::new(0).rng();
+    let mut from_prior = || {
+        prior.parameters(&prior.quantile(&(0..d).map(|_| rng.random_range(1e-9..1.0)).collect::<Vec<_>>()))
+    };
+    let before: Vec<Vec<f64>> = (0..PRIOR_DRAWS).map(|_| from_prior()).collect();
+    let after: Vec<Vec<f64>> = draws.thinned(4000).into_iter().map(|point| prior.parameters(point)).collect();
+    let is_unchanged = |k: &usize| {
+        let [before, after] = [&before, &after].map(|draws| sorted(draws.iter().map(|draw| draw[*k])));
+        let gap =
+            |p: f64| after.partition_point(|x| *x < quantile(&before, p)) as f64 / after.len() as f64 - p;
+        (1..20).all(|i| gap(f64::from(i) / 20.0).abs() < SAME)
+    };
+    let names: Vec<String> = (0..d).filter(is_unchanged).map(|k| prior.names()[k].clone()).collect();
+    let message = format!(
+        "the data do not inform {}: the posterior is much the same as the prior. Check that the model uses it, \
+         and that the prior says what you believe",
+        list(&names)
+    );
+    (!names.is_empty()).then(|| Finding::new(Kind::Uninformed, Severity::Warning, message))
+}

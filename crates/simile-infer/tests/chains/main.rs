@@ -1,0 +1,5 @@
+//! Chains against posteriors that are known in closed form, through the traits alone.
+
+mod binned;
+mod resuming;
+mod support;
