@@ -22,6 +22,8 @@ pub struct LikelihoodAt {
     pub cells: Vec<CellCount>,
     /// For each term, its simulations and how many of them failed.
     pub simulations: Vec<(u64, u64)>,
+    /// Term, group and row of the rows whose cells had to be stretched.
+    pub unreachable: Vec<(usize, usize, usize)>,
 }
 
 #[derive(Clone, Debug)]
@@ -68,5 +70,6 @@ pub fn likelihood_at(runner: &mut Runner, settings: &Settings, parameters: &[f64
         log_volume: plan.log_volume(problem),
         cells,
         simulations,
+        unreachable: plan.unreachable().collect(),
     })
 }

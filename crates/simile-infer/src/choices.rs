@@ -5,7 +5,8 @@ use crate::likelihood::{Estimator, Plan};
 use crate::numeric::{show_count, show_rounded};
 use crate::outcome::Choice;
 use crate::recipe::Recipe;
-use crate::watch::BinningCost;
+use crate::sampler::Draws;
+use crate::watch::{BinningCost, Watch};
 use crate::{Grid, Problem, cells};
 
 pub fn plan_choices(
@@ -94,4 +95,26 @@ pub fn plan_choices(
         ));
     }
     choices
+}
+
+/// The measurements behind the choices, for programs to read.
+pub fn plan_figures(
+    problem: &Problem,
+    plan: &Plan,
+    watch: &Watch,
+    draws: &Draws,
+    variance: f64,
+    binning: Option<&BinningCost>,
+) -> Vec<(String, f64)> {
+    let mut figures = vec![
+        ("acceptance".to_owned(), draws.acceptance()),
+        ("simulations_per_estimate".to_owned(), plan.simulations(problem) as f64),
+        ("log_likelihood_variance".to_owned(), variance),
+        ("zero_likelihood_share".to_owned(), watch.zeros / watch.evaluations.max(1.0)),
+    ];
+    figures.extend(binning.iter().flat_map(|cost| {
+        let k = cost.largest_shift();
+        [("binning_shift".to_owned(), cost.changes[k].abs()), ("binning_shift_se".to_owned(), cost.errors[k])]
+    }));
+    figures
 }

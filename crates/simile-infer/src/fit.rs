@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{FitError, Result};
 use crate::mcmc::Mcmc;
 use crate::settings::MOST_VALUES;
+use crate::smc::Smc;
 use crate::{Host, Journal, Method, Outcome, Problem, Runner, Settings};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -18,6 +19,7 @@ pub struct Fit {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 enum State {
     Mcmc(Box<Mcmc>),
+    Smc(Box<Smc>),
 }
 
 impl Fit {
@@ -33,6 +35,7 @@ impl Fit {
         }
         let state = match settings.method {
             Method::Auto | Method::Paper => State::Mcmc(Box::new(Mcmc::new(problem, &settings)?)),
+            Method::Smc => State::Smc(Box::new(Smc::new(problem, &settings)?)),
         };
         Ok(Self { settings, simulations: 0, state })
     }
@@ -49,6 +52,7 @@ impl Fit {
     pub fn is_finished(&self) -> bool {
         match &self.state {
             State::Mcmc(mcmc) => mcmc.is_finished(),
+            State::Smc(smc) => smc.is_finished(),
         }
     }
 
@@ -57,6 +61,7 @@ impl Fit {
         runner.begin_step(self.simulations);
         match &mut self.state {
             State::Mcmc(mcmc) => mcmc.step(runner, &self.settings)?,
+            State::Smc(smc) => smc.step(runner, &self.settings)?,
         }
         self.simulations = runner.simulations();
         Ok(())
@@ -76,6 +81,7 @@ impl Fit {
         self.settings.ess = Some(ess);
         match &mut self.state {
             State::Mcmc(mcmc) => mcmc.reopen(),
+            State::Smc(smc) => smc.reopen(),
         }
     }
 
@@ -83,6 +89,7 @@ impl Fit {
     pub fn outcome(&self, problem: &Problem) -> Outcome {
         match &self.state {
             State::Mcmc(mcmc) => mcmc.outcome(problem, &self.settings),
+            State::Smc(smc) => smc.outcome(problem, &self.settings),
         }
     }
 }

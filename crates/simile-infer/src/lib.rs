@@ -21,6 +21,7 @@ mod sampler;
 mod settings;
 mod simulate;
 mod simulator;
+mod smc;
 mod start;
 mod stream;
 mod verdict;

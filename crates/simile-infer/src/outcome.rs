@@ -3,10 +3,10 @@
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::Prior;
 use crate::diagnostics::Estimate;
 use crate::sampler::Draws;
 use crate::verdict::Finding;
+use crate::{Prior, Problem, Settings};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Outcome {
@@ -18,6 +18,10 @@ pub struct Outcome {
     pub choices: Vec<Choice>,
     /// Measurements for programs to read, by name.
     pub figures: Vec<(String, f64)>,
+    /// The log evidence and its standard error.
+    pub evidence: Option<(f64, f64)>,
+    /// The edges of the cells, by term, group and column, where they form a grid.
+    pub edges: Vec<Vec<Vec<Vec<f64>>>>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -36,6 +40,14 @@ pub struct Choice {
     pub why: String,
 }
 
+impl Outcome {
+    /// Of a fit that has no draws yet.
+    pub fn empty(problem: &Problem, settings: &Settings) -> Self {
+        let draws = Draws::new(problem.dimension(), settings.chains());
+        Self { quantities: Quantity::all(&*problem.prior, &draws), ..Self::default() }
+    }
+}
+
 impl Choice {
     pub fn new(name: impl Into<String>, value: impl Into<String>, why: impl Into<String>) -> Self {
         Self { name: name.into(), value: value.into(), why: why.into() }
@@ -52,6 +64,18 @@ impl Quantity {
             chains,
         };
         draws.quantities(prior).into_par_iter().zip(names).enumerate().map(quantity).collect()
+    }
+
+    /// The least effective size among the parameters.
+    pub fn least_ess(quantities: &[Self]) -> f64 {
+        quantities.iter().filter(|quantity| !quantity.is_derived).map(Self::ess).fold(f64::INFINITY, f64::min)
+    }
+
+    /// Whether every parameter has `ess` effective draws, and R-hat below 1.01 (Vehtari et al. 2021).
+    pub fn have_reached(quantities: &[Self], ess: usize) -> bool {
+        let agrees =
+            |quantity: &Self| quantity.is_derived || quantity.estimate.rhat.is_some_and(|rhat| rhat < 1.01);
+        Self::least_ess(quantities) >= ess as f64 && quantities.iter().all(agrees)
     }
 
     /// The lesser of the bulk and tail effective sizes; zero where they are undefined.

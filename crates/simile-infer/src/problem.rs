@@ -121,6 +121,13 @@ impl Problem {
         Ok(log_prior + self.log_exact(&parameters)?)
     }
 
+    /// A point drawn from the prior.
+    pub fn draw_from_prior(&self, rng: &mut impl rand::Rng) -> Vec<f64> {
+        let probabilities: Vec<f64> =
+            (0..self.dimension()).map(|_| rng.sample(rand::distr::Open01)).collect();
+        self.prior.quantile(&probabilities)
+    }
+
     /// `mu = 0.5, sigma = 2`
     pub fn describe(&self, parameters: &[f64]) -> String {
         let pairs = self.prior.names().iter().zip(parameters);

@@ -15,7 +15,7 @@ const DEAREST_CELL: f64 = 1e6;
 /// A plan with finer cells, if binning matters and chosen cells are to blame.
 pub fn refine(problem: &Problem, recipe: &Recipe, plan: &Plan, cost: &BinningCost) -> Option<Plan> {
     let worst = cost.beyond(TOLERANCE, ERRORS)?;
-    if plan.terms.iter().any(|term| !term.layout.unreachable.is_empty()) {
+    if plan.unreachable().next().is_some() {
         return None;
     }
     let batches: Vec<_> = plan.batches().collect();

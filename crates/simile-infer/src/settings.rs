@@ -12,14 +12,30 @@ pub enum Method {
     Auto,
     /// Hamada et al.'s method as written: an even grid and the product of relative frequencies.
     Paper,
+    /// Tempered sequential Monte Carlo, for posteriors with several modes and for the evidence.
+    Smc,
+}
+
+impl std::str::FromStr for Method {
+    type Err = String;
+
+    fn from_str(name: &str) -> Result<Self, String> {
+        let found = Self::ALL.into_iter().find(|method| method.name() == name);
+        found.ok_or_else(|| {
+            format!("`{name}` is no method: choose from {}", Self::ALL.map(Self::name).join(", "))
+        })
+    }
 }
 
 impl Method {
+    const ALL: [Self; 3] = [Self::Auto, Self::Paper, Self::Smc];
+
     /// The name that `--method` takes.
     pub fn name(self) -> &'static str {
         match self {
             Self::Auto => "auto",
             Self::Paper => "paper",
+            Self::Smc => "smc",
         }
     }
 }
@@ -45,7 +61,11 @@ pub const MOST_VALUES: usize = 30_000_000;
 
 impl Settings {
     pub fn chains(&self) -> usize {
-        self.chains.unwrap_or(if self.method == Method::Paper { 1 } else { 4 })
+        self.chains.unwrap_or(match self.method {
+            Method::Paper => 1,
+            Method::Smc => 8,
+            _ => 4,
+        })
     }
 
     pub fn warmup(&self) -> Option<usize> {

@@ -7,6 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::scale::Scale;
 use super::{Lattice, Span, WHOLE_LINE};
+use crate::numeric::{mean, sorted};
 use crate::{Row, Value};
 
 /// From this level up a row's cell is the whole space: the row says nothing.
@@ -158,6 +159,24 @@ impl Layout {
         shapes.of(&all, 0).into_iter().map(with_probes).collect()
     }
 
+    /// For each column, the edges of an even grid across the observed values. Chosen cells get none: they
+    /// are too fine and too uneven to make a picture.
+    pub fn edges(&self, group: usize, rows: &[Row]) -> Vec<Vec<f64>> {
+        let of_axis = |(column, axis): (usize, &Axis)| {
+            let positions =
+                sorted(rows.iter().filter_map(|row| row.values[column].exact()).map(|x| axis.position(x)));
+            let (&[first, .., last], AxisGrid::Even { .. }) = (&positions[..], &axis.grid) else {
+                return Vec::new();
+            };
+            let edges = (first as i64..=last as i64 + 1).take(1000).map(|index| axis.edge(index as f64));
+            let mut edges: Vec<f64> =
+                edges.map(|edge| self.lattices[column].map_or(edge, |l| l.snap([edge; 2])[0])).collect();
+            edges.dedup();
+            edges
+        };
+        self.groups[group].axes.iter().enumerate().map(of_axis).collect()
+    }
+
     /// The size of a cell over the columns that `row` has exact values in, which turns its probability
     /// into a density. What lies outside the hull holds no mass, and does not count.
     pub fn volume(&self, group: usize, row: &Row, spans: &[Span]) -> f64 {
@@ -236,7 +255,7 @@ impl Shapes<'_> {
             .collect();
         let moments = |(scale, _, values): &(&Scale, f64, Vec<f64>)| {
             let scores: Vec<f64> = values.iter().map(|&value| scale.score(value)).collect();
-            let mean = crate::numeric::mean(&scores);
+            let mean = mean(&scores);
             (mean, scores.iter().map(|z| (z - mean).powi(2)).sum::<f64>() / scores.len() as f64)
         };
         let moments: Vec<(f64, f64)> =

@@ -91,6 +91,14 @@ impl Plan {
             .flat_map(|(index, term)| term.batches.iter().map(move |batch| (index, batch)))
     }
 
+    /// Term, group and row of the rows that the model almost never produces.
+    pub fn unreachable(&self) -> impl Iterator<Item = (usize, usize, usize)> {
+        let terms = self.terms.iter().enumerate();
+        terms.flat_map(|(index, term)| {
+            term.layout.unreachable.iter().map(move |&(group, row)| (index, group, row))
+        })
+    }
+
     /// The simulations behind one estimate.
     pub fn simulations(&self, problem: &Problem) -> u64 {
         self.terms
@@ -103,6 +111,18 @@ impl Plan {
     /// The variance of the log likelihood, given each batch's cost.
     pub fn variance(&self, costs: &[f64]) -> f64 {
         self.batches().zip(costs).map(|((_, batch), cost)| cost / batch.simulations as f64).sum()
+    }
+
+    /// See [`Outcome::edges`](crate::Outcome::edges).
+    pub fn edges(&self, problem: &Problem) -> Vec<Vec<Vec<Vec<f64>>>> {
+        let of_term = |(plan, term): (&TermPlan, &SimulatedTerm)| {
+            term.groups
+                .iter()
+                .enumerate()
+                .map(|(index, group)| plan.layout.edges(index, &group.rows))
+                .collect()
+        };
+        self.terms.iter().zip(&problem.simulated).map(of_term).collect()
     }
 
     /// What turns the log of the cells' probabilities into a log density.

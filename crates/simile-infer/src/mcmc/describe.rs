@@ -1,19 +1,15 @@
 //! The outcome of a Markov chain fit: its draws, its verdict, and the choices behind it.
 
 use super::{Attempt, Mcmc, Stage};
-use crate::choices::plan_choices;
+use crate::choices::{plan_choices, plan_figures};
 use crate::outcome::{Choice, Quantity};
-use crate::sampler::Draws;
 use crate::verdict::{self, Finding, Kind, Severity};
 use crate::{Outcome, Problem, Settings};
 
 impl Mcmc {
     pub fn outcome(&self, problem: &Problem, settings: &Settings) -> Outcome {
         let prior = &*problem.prior;
-        let Stage::Chains(attempt) = &self.stage else {
-            let quantities = Quantity::all(prior, &Draws::new(problem.dimension(), settings.chains()));
-            return Outcome { quantities, ..Outcome::default() };
-        };
+        let Stage::Chains(attempt) = &self.stage else { return Outcome::empty(problem, settings) };
         let Attempt { sampler, draws, watch, history, .. } = &**attempt;
         let plan = &sampler.plan;
         let quantities = Quantity::all(prior, draws);
@@ -24,9 +20,7 @@ impl Mcmc {
         if draws.per_chain() > 0 {
             findings.extend(verdict::chains(&quantities, draws, settings.ess(), variance));
         }
-        if !findings.iter().any(|finding| finding.severity == Severity::Distrust) {
-            findings.extend(verdict::uninformed(problem, draws));
-        }
+        findings.extend(verdict::uninformed(problem, draws, &findings));
         if history.modes > 1 {
             let message = format!(
                 "the posterior has {} separate regions of high density, so a mean may lie between them. The \
@@ -40,22 +34,17 @@ impl Mcmc {
         let mut choices =
             plan_choices(problem, &self.recipe, plan, variance, binning.as_ref(), history.refinements);
         choices.extend(attempt.sampler_choices(settings));
-        let mut figures = vec![
-            ("acceptance".to_owned(), draws.acceptance()),
-            ("simulations_per_estimate".to_owned(), plan.simulations(problem) as f64),
-            ("log_likelihood_variance".to_owned(), variance),
-            ("zero_likelihood_share".to_owned(), watch.zeros / watch.evaluations.max(1.0)),
-        ];
-        figures.extend(binning.iter().flat_map(|cost| {
-            let k = cost.largest_shift();
-            [
-                ("binning_shift".to_owned(), cost.changes[k].abs()),
-                ("binning_shift_se".to_owned(), cost.errors[k]),
-            ]
-        }));
-        let sampler =
-            vec![("lp__".to_owned(), draws.log_posteriors()), ("accepted__".to_owned(), draws.accepted())];
-        Outcome { quantities, sampler, findings, choices, figures }
+        let figures = plan_figures(problem, plan, watch, draws, variance, binning.as_ref());
+        let sampler = draws.sampler_columns();
+        Outcome {
+            quantities,
+            sampler,
+            findings,
+            choices,
+            figures,
+            evidence: None,
+            edges: plan.edges(problem),
+        }
     }
 }
 

@@ -25,8 +25,6 @@ const MOST_REFINEMENTS: usize = 4;
 const MOST_RETUNINGS: usize = 3;
 /// Cells are not refined beyond this many simulations an estimate.
 const DEAREST_REFINEMENT: u64 = 60_000_000;
-/// Chains run until every R-hat is below this (Vehtari et al. 2021).
-const TARGET_RHAT: f64 = 1.01;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Mcmc {
@@ -281,10 +279,7 @@ impl Attempt {
         let mut ess = self.ess;
         if let Some(target) = settings.ess() {
             let quantities = Quantity::all(&*problem.prior, &self.draws);
-            let parameters = || quantities.iter().filter(|quantity| !quantity.is_derived);
-            ess = parameters().map(Quantity::ess).fold(f64::INFINITY, f64::min);
-            let agree =
-                parameters().all(|quantity| quantity.estimate.rhat.is_some_and(|rhat| rhat < TARGET_RHAT));
+            ess = Quantity::least_ess(&quantities);
             let total = (draws * chains) as f64;
             // Fewer effective draws than this from so many means that a chain sticks.
             let is_slow =
@@ -295,7 +290,7 @@ impl Attempt {
             }
             let is_hopeless = (is_slow && ess < 30.0) || (total > 4000.0 && self.draws.acceptance() < 0.001);
             let is_full = draws * chains * quantities.len() > MOST_VALUES;
-            is_enough = (is_enough && agree && ess >= target as f64) || is_hopeless || is_full;
+            is_enough = (is_enough && Quantity::have_reached(&quantities, target)) || is_hopeless || is_full;
         }
         if is_enough {
             runner.report("checking the fit", None);

@@ -78,16 +78,12 @@ impl Draws {
             .collect()
     }
 
-    pub fn log_posteriors(&self) -> Vec<Vec<f64>> {
-        self.chains.iter().map(|trace| trace.log_posteriors.clone()).collect()
-    }
-
-    /// 1 where the step moved the chain, by chain.
-    pub fn accepted(&self) -> Vec<Vec<f64>> {
-        self.chains
-            .iter()
-            .map(|trace| trace.accepted.iter().map(|&moved| f64::from(moved)).collect())
-            .collect()
+    /// See [`Outcome::sampler`](crate::Outcome::sampler).
+    pub fn sampler_columns(&self) -> Vec<(String, Vec<Vec<f64>>)> {
+        let log_posteriors = self.chains.iter().map(|trace| trace.log_posteriors.clone());
+        let accepted =
+            self.chains.iter().map(|trace| trace.accepted.iter().map(|&moved| f64::from(moved)).collect());
+        vec![("lp__".to_owned(), log_posteriors.collect()), ("accepted__".to_owned(), accepted.collect())]
     }
 
     pub fn acceptance(&self) -> f64 {

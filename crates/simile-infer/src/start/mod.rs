@@ -9,5 +9,6 @@ mod search;
 mod views;
 
 pub use pilot::Pilot;
+pub use rough::Rough;
 pub use search::{Candidate, search};
 pub use views::Views;

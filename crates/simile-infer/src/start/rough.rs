@@ -10,7 +10,7 @@ use crate::cells::Lattice;
 use crate::error::Result;
 use crate::job::{Job, Output, Task};
 use crate::numeric::{quantile, sorted};
-use crate::{Problem, Row, Runner, SimulatedTerm, Stream};
+use crate::{Grid, Problem, Row, Runner, SimulatedTerm, Stream};
 
 const MOST_GROUPS: usize = 64;
 const MOST_ROWS: usize = 128;
@@ -116,9 +116,10 @@ fn units(term: &SimulatedTerm, column: usize) -> Units {
     let least = (spread * 1e-9).max(size * 1e-15);
     let has_repeats = values.windows(2).any(|pair| pair[0] == pair[1]);
     let recorded = Lattice::of(term, column).map_or(0.0, |lattice| lattice.unit);
+    let stated = if let Grid::Widths(widths) = &term.grid { widths[column] } else { 0.0 };
     // Without a floor, a model could collapse onto one repeated value and score without bound.
     let floor = if has_repeats && term.given.is_empty() { spread * 1e-3 } else { least };
-    Units { spread, resolution: recorded.max(floor) }
+    Units { spread, resolution: recorded.max(stated).max(floor) }
 }
 
 /// Sorted by their values, so that an evenly spaced subset represents them.

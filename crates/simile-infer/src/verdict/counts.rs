@@ -40,10 +40,8 @@ fn rare_rows(problem: &Problem, recipe: &Recipe, plan: &Plan, watch: &Watch) -> 
         let term = &problem.simulated[term];
         term.describe(&term.groups[group].rows[row])
     };
-    let stretched = plan.terms.iter().enumerate().flat_map(|(term, own)| {
-        own.layout.unreachable.iter().map(move |&(group, row)| describe(term, group, row))
-    });
-    let mut rows: Vec<String> = stretched.collect();
+    let mut rows: Vec<String> =
+        plan.unreachable().map(|(term, group, row)| describe(term, group, row)).collect();
     let mut effect =
         "Such a row was counted only as lying far out, so it pulls the posterior less than it should";
     if rows.is_empty() {

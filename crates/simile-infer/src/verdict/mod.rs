@@ -23,6 +23,8 @@ pub struct Finding {
 #[serde(rename_all = "snake_case")]
 pub enum Kind {
     Unfinished,
+    /// About the model or the data as they were read.
+    Input,
     ChainsDisagree,
     ChainSticks,
     FewEffectiveDraws,

@@ -1,7 +1,5 @@
 //! Finds parameters whose posterior is just their prior.
 
-use rand::Rng as _;
-
 use super::{Finding, Kind, Severity, list};
 use crate::numeric::{quantile, sorted};
 use crate::sampler::Draws;
@@ -12,13 +10,15 @@ const PRIOR_DRAWS: usize = 2000;
 /// alone stays below it at 400 effective draws.
 const SAME: f64 = 0.1;
 
-pub fn uninformed(problem: &Problem, draws: &Draws) -> Option<Finding> {
+/// Says nothing if the `other` findings cast doubt on the draws.
+pub fn uninformed(problem: &Problem, draws: &Draws, other: &[Finding]) -> Option<Finding> {
+    if draws.per_chain() == 0 || other.iter().any(|finding| finding.severity == Severity::Distrust) {
+        return None;
+    }
     let (prior, d) = (&*problem.prior, problem.dimension());
     let mut rng = Stream::new(0).rng();
-    let mut from_prior = || {
-        prior.parameters(&prior.quantile(&(0..d).map(|_| rng.random_range(1e-9..1.0)).collect::<Vec<_>>()))
-    };
-    let before: Vec<Vec<f64>> = (0..PRIOR_DRAWS).map(|_| from_prior()).collect();
+    let before: Vec<Vec<f64>> =
+        (0..PRIOR_DRAWS).map(|_| prior.parameters(&problem.draw_from_prior(&mut rng))).collect();
     let after: Vec<Vec<f64>> = draws.thinned(4000).into_iter().map(|point| prior.parameters(point)).collect();
     let is_unchanged = |k: &usize| {
         let [before, after] = [&before, &after].map(|draws| sorted(draws.iter().map(|draw| draw[*k])));
