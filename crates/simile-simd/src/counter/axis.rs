@@ -1,86 +1,134 @@
 //! Ranks values among the edges of one column.
 
+use std::any::Any;
+use std::sync::OnceLock;
+
+use super::buckets::Buckets;
+use super::lattice::Lattice;
+use super::tree::Tree;
+use crate::isa::{Lane, Task};
+use crate::register::Register;
+use crate::vector::{Native, Real};
+
+/// The edges that cells have in one column.
+///
 /// The rank of a value is how many edges are at or below it. The first edge is −∞, so only NaN has rank 0.
 #[derive(Debug)]
-pub(super) struct Axis {
-    /// Ends with two NaNs, which no value reaches.
+pub struct Axis {
     edges: Vec<f64>,
-    centre: f64,
-    scale: f64,
-    first: i32,
-    last: i32,
-    shift: u32,
-    below: Vec<u32>,
+    /// For each edge, whether some cell starts there and whether some cell ends there.
+    roles: Vec<[bool; 2]>,
+    narrowest: f64,
+    narrowest_relative: f64,
+    lattice: Option<Lattice>,
+    /// A `Tables<f32>` and a `Tables<f64>`, each made when first needed.
+    tables: [OnceLock<Box<dyn Any + Send + Sync>>; 2],
+}
+
+struct Tables<T> {
+    /// Rounded up, so that comparing with them is comparing with the true edges.
+    edges: Vec<T>,
+    tree: OnceLock<Tree<T>>,
+    buckets: OnceLock<Buckets<T>>,
 }
 
 impl Axis {
-    pub fn new<'a>(spans: impl Iterator<Item = &'a [f64; 2]>) -> Self {
+    /// Also fills in this column's part of `ranges`: the half-open range of ranks that each span covers.
+    pub(super) fn new(column: usize, columns: usize, spans: &[[f64; 2]], ranges: &mut [[u32; 2]]) -> Self {
+        let spans = || spans.iter().copied().skip(column).step_by(columns);
+        let is_empty = |[lo, hi]: [f64; 2]| !(lo < hi || lo <= hi && hi == f64::INFINITY);
         let mut edges = vec![f64::NEG_INFINITY];
-        for &[lo, hi] in spans {
-            edges.extend((!lo.is_nan()).then_some(lo));
+        for [lo, hi] in spans().filter(|&span| !is_empty(span)) {
+            edges.push(lo);
             edges.extend((hi < f64::INFINITY).then_some(hi));
         }
         edges.sort_unstable_by(f64::total_cmp);
         edges.dedup();
-        let n = edges.len();
-        let finite = |x: f64| if x.is_finite() { x } else { 0.0 };
-        let scale = finite(1.0 / (edges[n * 5 / 8] - edges[n * 3 / 8])).max(1e-300);
-        let centre = finite(edges[n / 2]);
-        let mut axis = Self { edges, centre, scale, first: 0, last: 0, shift: 0, below: Vec::new() };
-        (axis.first, axis.last) = (axis.key(axis.edges[1.min(n - 1)]), axis.key(axis.edges[n - 1]));
-        while axis.last.abs_diff(axis.first) as usize >> axis.shift > 16 * n {
-            axis.shift += 1;
+        // Filling the gaps of a lattice enlarges a grid in every column at once.
+        let most_steps = 2 * edges.len() + if columns == 1 { 512 } else { 16 };
+        let lattice = Lattice::complete(&mut edges, most_steps);
+
+        let mut roles = vec![[false; 2]; edges.len()];
+        let (mut narrowest, mut narrowest_relative) = (f64::INFINITY, f64::INFINITY);
+        for ([lo, hi], range) in spans().zip(ranges.iter_mut().skip(column).step_by(columns)) {
+            *range = [1, 1];
+            if is_empty([lo, hi]) {
+                continue;
+            }
+            let [start, end] = [lo, hi].map(|x| rank_among(&edges, x));
+            roles[start - 1][0] = true;
+            roles[end - 1][1] |= hi < f64::INFINITY;
+            *range = [start as u32, end as u32 + u32::from(hi == f64::INFINITY)];
+            narrowest = narrowest.min(hi - lo);
+            narrowest_relative = narrowest_relative.min((hi - lo) / lo.abs().max(hi.abs()));
         }
-        axis.below = vec![0; axis.bucket(f64::INFINITY) + 2];
-        for i in 0..n {
-            let bucket = axis.bucket(axis.edges[i]);
-            axis.below[bucket + 1] += 1;
-        }
-        for bucket in 1..axis.below.len() {
-            axis.below[bucket] += axis.below[bucket - 1];
-        }
-        axis.edges.extend([f64::NAN; 2]);
-        axis
+        Self { edges, roles, narrowest, narrowest_relative, lattice, tables: Default::default() }
     }
 
     /// How many ranks there are.
-    pub fn size(&self) -> usize {
-        self.edges.len() - 1
+    pub(super) fn size(&self) -> usize {
+        self.edges.len() + 1
     }
 
-    /// The half-open range of the ranks of the values in a span.
-    pub fn ranks(&self, [lo, hi]: [f64; 2]) -> [u32; 2] {
-        let rank = |x: f64| self.edges.partition_point(|&edge| edge <= x) as u32;
-        match hi {
-            f64::INFINITY if !lo.is_nan() => [rank(lo), self.size() as u32],
-            _ if lo < hi => [rank(lo), rank(hi)],
-            _ => [1, 1],
-        }
+    /// The least width of a cell.
+    pub fn narrowest(&self) -> f64 {
+        self.narrowest
     }
 
-    /// Never decreases with `x`: linear near the centre and logarithmic in the tails.
-    fn key(&self, x: f64) -> i32 {
-        let t = ((x - self.centre) * self.scale) as f32;
-        let size = ((t.abs() + 1.0).to_bits() - 1f32.to_bits()) as i32;
-        if t > 0.0 { size } else { -size }
+    /// The least width of a cell, as a fraction of its edge that is further from zero.
+    pub fn narrowest_relative(&self) -> f64 {
+        self.narrowest_relative
     }
 
-    fn bucket(&self, x: f64) -> usize {
-        (self.key(x).max(self.first).min(self.last).abs_diff(self.first) >> self.shift) as usize
+    /// Whether some cell starts strictly between `lo` and `hi`.
+    pub fn starts_between(&self, lo: f64, hi: f64) -> bool {
+        self.roles_between(lo, hi).any(|[starts, _]| starts)
     }
 
-    pub fn rank(&self, values: &[f64], ranks: &mut [u32]) {
-        for (rank, &x) in ranks.iter_mut().zip(values) {
-            *rank = self.bucket(x) as u32;
-        }
-        for (rank, &x) in ranks.iter_mut().zip(values) {
-            let bucket = *rank as usize;
-            let mut at = self.below[bucket] as usize;
-            at += usize::from(self.edges[at] <= x);
-            if self.edges[at] <= x {
-                at += self.edges[at..self.below[bucket + 1] as usize].partition_point(|&edge| edge <= x);
-            }
-            *rank = if x.is_nan() { 0 } else { at as u32 };
+    /// Whether some cell ends strictly between `lo` and `hi`.
+    pub fn ends_between(&self, lo: f64, hi: f64) -> bool {
+        self.roles_between(lo, hi).any(|[_, ends]| ends)
+    }
+
+    fn roles_between(&self, lo: f64, hi: f64) -> impl Iterator<Item = [bool; 2]> {
+        let indices = rank_among(&self.edges, lo)..self.edges.len();
+        indices.take_while(move |&index| self.edges[index] < hi).map(|index| self.roles[index])
+    }
+
+    fn tables<T: Real>(&self) -> &Tables<T> {
+        let round_up = |&edge: &f64| match T::of(edge).into() < edge {
+            true => T::of((edge as f32).next_up().into()),
+            false => T::of(edge),
+        };
+        let tables = self.tables[usize::from(T::SINGLE)].get_or_init(|| {
+            let edges = self.edges.iter().map(round_up).collect();
+            Box::new(Tables::<T> { edges, tree: OnceLock::new(), buckets: OnceLock::new() })
+        });
+        tables.downcast_ref().expect("each precision has its own place")
+    }
+}
+
+pub(super) fn rank_among<T: Real>(edges: &[T], x: T) -> usize {
+    edges.partition_point(|&edge| edge <= x)
+}
+
+/// Writes the ranks of the first `rows` values, as integer bits.
+pub(super) struct Ranking<'a> {
+    pub axis: &'a Axis,
+    pub values: &'a Register,
+    pub ranks: &'a mut Register,
+    pub rows: usize,
+}
+
+impl<T: Lane> Task<T> for Ranking<'_> {
+    type Output = ();
+
+    fn run<N: Native<Real = T>>(self) {
+        let Tables { edges, tree, buckets } = self.axis.tables::<T>();
+        match &self.axis.lattice {
+            Some(lattice) if lattice.suits::<T>() => lattice.rank::<N>(edges, self),
+            _ if Tree::suits::<N>(edges) => tree.get_or_init(|| Tree::new(edges)).rank::<N>(self),
+            _ => buckets.get_or_init(|| Buckets::new(edges)).rank::<N>(edges, self),
         }
     }
 }

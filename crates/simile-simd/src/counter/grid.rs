@@ -1,6 +1,8 @@
 //! Counting in several columns when every combination of ranks fits in a table.
 
-use super::{CHUNK, Counts};
+use super::{Counts, Histogram};
+use crate::register::Register;
+use crate::vector::Real;
 
 const MAX_SLOTS: usize = 1 << 18;
 /// Bounds the time to build, which is the number of slots that each cell covers, summed.
@@ -61,16 +63,17 @@ impl Grid {
         self.bins.len()
     }
 
-    pub fn add(&self, ranks: &mut [[u32; CHUNK]], rows: usize, bins: &mut [u32]) {
+    #[inline(always)]
+    pub fn add<T: Real>(&self, ranks: &mut [Register], rows: usize, histogram: &mut Histogram) {
         let (slots, rest) = ranks.split_first_mut().expect("a grid has columns");
-        for (ranks, &size) in rest.iter().zip(&self.sizes[1..]) {
-            for (slot, rank) in slots[..rows].iter_mut().zip(ranks) {
-                *slot = *slot * size as u32 + rank;
+        let slots = &mut slots.lanes::<T>()[..rows];
+        for (ranks, &size) in rest.iter_mut().zip(&self.sizes[1..]) {
+            for (slot, rank) in slots.iter_mut().zip(ranks.lanes::<T>()) {
+                *slot = T::with_bits((slot.bits() as u32 * size as u32 + rank.bits() as u32).into());
             }
         }
-        for &slot in &slots[..rows] {
-            bins[usize::from(self.bin_of_slot[slot as usize])] += 1;
-        }
+        let bin_of_slot = &self.bin_of_slot[..];
+        histogram.add(slots, |slot| bin_of_slot[slot].into());
     }
 
     pub fn finish(&self, bins: &mut [u32], cells: usize) -> Counts {

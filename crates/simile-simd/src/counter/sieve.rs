@@ -4,7 +4,9 @@
 //! only be in the cells whose bits are set in all of its bands, and those few are checked exactly. Nearby
 //! cells form groups, which are sifted in the same way first.
 
-use super::{CHUNK, Counts};
+use super::Counts;
+use crate::register::Register;
+use crate::vector::{Real, set_bits};
 
 const BANDS: usize = 128;
 const WORDS: usize = 8;
@@ -61,14 +63,15 @@ impl Sieve {
 
     /// `bins` has a count for each cell in group order, and then the failed rows.
     #[inline(always)]
-    pub fn add(&self, ranks: &[[u32; CHUNK]], rows: usize, bins: &mut [u32]) {
+    pub fn add<T: Real>(&self, ranks: &[Register], rows: usize, bins: &mut [u32]) {
         let columns = ranks.len();
         let mut bands = vec![0; columns];
         for row in 0..rows {
+            let rank = |ranks: &Register| ranks.get::<T>(row).bits() as u32;
             for ((out, ranks), &scale) in bands.iter_mut().zip(ranks).zip(&self.scales) {
-                *out = band(ranks[row], scale);
+                *out = band(rank(ranks), scale);
             }
-            bins[self.order.len()] += u32::from(ranks.iter().any(|ranks| ranks[row] == 0));
+            bins[self.order.len()] += u32::from(ranks.iter().any(|ranks| rank(ranks) == 0));
             for (word, groups) in self.groups.chunks_exact(columns).enumerate() {
                 let groups = groups.iter().zip(&bands).fold(!0, |set, (sets, &band)| set & sets[band]);
                 for group in set_bits(groups).map(|bit| word * 64 + bit) {
@@ -81,7 +84,7 @@ impl Sieve {
                         for place in set_bits(set[i]).map(|bit| group * GROUP + i * 64 + bit) {
                             let ranges = self.ranges[place * columns..].iter().zip(ranks);
                             let inside = ranges.fold(true, |all, (&[first, count], ranks)| {
-                                all & (ranks[row].wrapping_sub(first) < count)
+                                all & (rank(ranks).wrapping_sub(first) < count)
                             });
                             bins[place] += u32::from(inside);
                         }
@@ -98,15 +101,6 @@ impl Sieve {
         }
         Counts { cells, failed: bins[self.order.len()] }
     }
-}
-
-#[inline(always)]
-fn set_bits(mut word: u64) -> impl Iterator<Item = usize> {
-    std::iter::from_fn(move || {
-        let bit = (word != 0).then_some(word.trailing_zeros() as usize);
-        word &= word.wrapping_sub(1);
-        bit
-    })
 }
 
 /// Orders cells as the leaves of a k-d tree, so that each group covers a small region.

@@ -2,7 +2,7 @@
 
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
-use simile_simd::{Counter, Counts};
+use simile_simd::{Block, Counter, Counts, Isa, Precision};
 
 const INF: f64 = f64::INFINITY;
 
@@ -23,6 +23,24 @@ fn check(spans: &[[f64; 2]], columns: &[Vec<f64>]) {
     let mut tally = counter.tally();
     tally.add(&columns.iter().map(Vec::as_slice).collect::<Vec<_>>());
     assert_eq!(tally.finish(), directly(spans, columns));
+
+    let registers: Vec<_> = (0..columns.len()).collect();
+    let rounded: Vec<_> = columns.iter().map(|x| x.iter().map(|&x| f64::from(x as f32)).collect()).collect();
+    for (precision, columns) in [(Precision::Double, columns), (Precision::Single, &rounded)] {
+        let expected = directly(spans, columns);
+        for isa in Isa::available() {
+            let (mut block, mut tally) = (Block::default(), counter.tally());
+            block.reset(isa, precision, columns.len(), 0);
+            for start in (0..columns[0].len()).step_by(block.capacity()) {
+                let rows = block.capacity().min(columns[0].len() - start);
+                for (register, column) in columns.iter().enumerate() {
+                    (0..rows).for_each(|row| block.set(register, row, column[start + row]));
+                }
+                block.count(&registers, rows, &mut tally);
+            }
+            assert!(tally.finish() == expected, "{} {precision:?} {:?}", isa.name(), spans.first());
+        }
+    }
 }
 
 /// Takes a place in (0, 1) to an edge.
@@ -44,6 +62,9 @@ fn counts_are_exact_on_and_beside_every_edge() {
         (1, 2, 4),
         (1, 9, 30),
         (1, 60, 100),
+        (1, 20, 9999),
+        (1, 50, 9999),
+        (1, 120, 9999),
         (1, 400, 500),
         (1, 900, 9999),
         (2, 0, 1),

@@ -1,3 +1,4 @@
 //! Tests of the SIMD layer against plain scalar code.
 
 mod counting;
+mod maths;

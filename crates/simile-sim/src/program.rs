@@ -1,0 +1,114 @@
+//! A compiled body, and the two ways to call it.
+
+use std::cell::RefCell;
+
+use simile_model::Body;
+use simile_simd::{Block, Counter, Counts, Isa, Precision};
+
+use crate::code::Code;
+use crate::machine::Machine;
+use crate::{compile, precision};
+
+/// A `simulate` body, ready to run.
+#[derive(Clone, Debug)]
+pub struct Program {
+    code: Code,
+    isa: Isa,
+}
+
+/// One run of a program. On one instruction set, the result depends on nothing else.
+#[derive(Clone, Copy, Debug)]
+pub struct Call<'a> {
+    /// The body's inputs.
+    pub inputs: &'a [f64],
+    pub rows: usize,
+    /// Calls with different seeds are independent.
+    pub seed: u64,
+    /// The passes through `while` loops that one row may take. A row that needs more becomes NaN.
+    pub max_steps: u32,
+}
+
+/// More than one row in twenty ran out of passes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[error("the loop on line {line} does not end")]
+pub struct EndlessLoop {
+    pub line: u32,
+}
+
+/// The instruction set that programs use: `avx512`, `avx2` or `portable`. `SIMILE_ISA` caps the choice.
+pub fn instruction_set() -> &'static str {
+    Isa::chosen().name()
+}
+
+thread_local! {
+    /// Kept between calls, which are often too short to pay for allocating it.
+    static MACHINE: RefCell<Machine> = RefCell::default();
+}
+
+impl Program {
+    pub fn compile(body: &Body) -> Self {
+        Self { code: compile::compile(body), isa: Isa::chosen() }
+    }
+
+    /// The same program on another instruction set.
+    pub fn with_isa(self, isa: Isa) -> Self {
+        Self { isa, ..self }
+    }
+
+    /// Returns `call.rows` values for each column, worked out in double precision.
+    pub fn simulate(&self, call: &Call<'_>) -> Result<Vec<Vec<f64>>, EndlessLoop> {
+        let mut columns: Vec<_> = self.code.outputs.iter().map(|_| Vec::with_capacity(call.rows)).collect();
+        let append = |block: &mut Block, rows| {
+            for (column, &register) in columns.iter_mut().zip(&self.code.outputs) {
+                block.copy_to(register, rows, column);
+            }
+        };
+        self.run(call, |_| Precision::Double, append)?;
+        Ok(columns)
+    }
+
+    /// Counts rows as they are made, and stores none. The rows need not be those of [`Self::simulate`].
+    pub fn count(&self, call: &Call<'_>, counter: &Counter) -> Result<Counts, EndlessLoop> {
+        self.tally(call, counter, |shared| precision::choose(&self.code, shared, call.rows, counter))
+    }
+
+    /// The lanes that [`Self::count`] uses for this call.
+    pub fn precision(&self, call: &Call<'_>, counter: &Counter) -> Precision {
+        MACHINE.with_borrow_mut(|machine| {
+            precision::choose(&self.code, machine.hoist(&self.code, call.inputs), call.rows, counter)
+        })
+    }
+
+    /// [`Self::count`] in the given lanes, whether or not they are safe. For tests and benchmarks.
+    pub fn count_in(
+        &self,
+        lanes: Precision,
+        call: &Call<'_>,
+        counter: &Counter,
+    ) -> Result<Counts, EndlessLoop> {
+        self.tally(call, counter, |_| lanes)
+    }
+
+    fn tally(
+        &self,
+        call: &Call<'_>,
+        counter: &Counter,
+        choose: impl FnOnce(&[f64]) -> Precision,
+    ) -> Result<Counts, EndlessLoop> {
+        let mut tally = counter.tally();
+        self.run(call, choose, |block, rows| block.count(&self.code.outputs, rows, &mut tally))?;
+        Ok(tally.finish())
+    }
+
+    fn run(
+        &self,
+        call: &Call<'_>,
+        choose: impl FnOnce(&[f64]) -> Precision,
+        consume: impl FnMut(&mut Block, usize),
+    ) -> Result<(), EndlessLoop> {
+        MACHINE.with_borrow_mut(|machine| {
+            let precision = choose(machine.hoist(&self.code, call.inputs));
+            machine.run(&self.code, call, self.isa, precision, consume)
+        })
+    }
+}

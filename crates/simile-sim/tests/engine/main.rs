@@ -1,0 +1,9 @@
+//! Tests of the engine against independent distributions and a plain scalar evaluator.
+
+mod generated;
+mod independence;
+mod loops;
+mod precision;
+mod scalar;
+mod support;
+mod variates;

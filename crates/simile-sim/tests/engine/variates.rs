@@ -1,0 +1,295 @@
+//! Every family against a distribution function from elsewhere, on each instruction set and in both precisions.
+
+use simile_sim::Call;
+use simile_simd::Precision;
+use statrs::distribution::*;
+
+use crate::support::*;
+
+type Cdf = Box<dyn Fn(f64) -> f64>;
+
+fn continuous<E: std::fmt::Debug>(law: Result<impl ContinuousCDF<f64, f64> + 'static, E>) -> Cdf {
+    let law = law.unwrap();
+    Box::new(move |x| law.cdf(x))
+}
+
+fn discrete<E: std::fmt::Debug>(law: Result<impl DiscreteCDF<u64, f64> + 'static, E>) -> Cdf {
+    let law = law.unwrap();
+    Box::new(move |x| if x > 0.0 { law.cdf((x.ceil() - 1.0) as u64) } else { 0.0 })
+}
+
+fn inv_gaussian(mean: f64, shape: f64) -> Cdf {
+    Box::new(move |x| {
+        let (root, ratio) = ((shape / x).sqrt(), x / mean);
+        let mirrored = (2.0 * shape / mean).exp() * normal_below(-root * (ratio + 1.0));
+        if x > 0.0 { normal_below(root * (ratio - 1.0)) + mirrored } else { 0.0 }
+    })
+}
+
+/// Each call is written with `@` after its arguments, where a test may make them vary by lane.
+fn cases() -> Vec<(String, Cdf)> {
+    let mut cases: Vec<(String, Cdf)> = vec![
+        ("normal(1@, 2@)".into(), continuous(Normal::new(1.0, 2.0))),
+        ("lognormal(0.5@, 1.5@)".into(), continuous(LogNormal::new(0.5, 1.5))),
+        ("lognormal(40@, 2@)".into(), continuous(LogNormal::new(40.0, 2.0))),
+        ("uniform(-3@, 0@)".into(), continuous(Uniform::new(-3.0, 0.0))),
+        ("exponential(3@)".into(), continuous(Exp::new(3.0))),
+        ("weibull(0.4@, 2@)".into(), continuous(Weibull::new(0.4, 2.0))),
+        ("weibull(7@, 2@)".into(), continuous(Weibull::new(7.0, 2.0))),
+        ("cauchy(1@, 2@)".into(), continuous(Cauchy::new(1.0, 2.0))),
+        ("gumbel(1@, 2@)".into(), continuous(Gumbel::new(1.0, 2.0))),
+        ("logistic(1@, 2@)".into(), Box::new(|x| 1.0 / (1.0 + ((1.0 - x) / 2.0).exp()))),
+        ("inv_gaussian(2@, 30@)".into(), inv_gaussian(2.0, 30.0)),
+        ("inv_gaussian(100@, 0.01@)".into(), inv_gaussian(100.0, 0.01)),
+        (
+            "categorical(1@, 0@, 3@, 0.001@, 0@) - 1".into(),
+            discrete(Categorical::new(&[1.0, 0.0, 3.0, 0.001, 0.0])),
+        ),
+    ];
+    for shape in [0.05, 0.7, 1.0, 2.5, 36.0, 1e4] {
+        cases.push((format!("gamma({shape}@, 2@)"), continuous(Gamma::new(shape, 2.0))));
+    }
+    for (a, b) in [(0.05, 2.0), (0.5, 0.9), (2.0, 5.0), (900.0, 40.0)] {
+        cases.push((format!("beta({a}@, {b}@)"), continuous(Beta::new(a, b))));
+    }
+    for df in [0.6, 3.0, 200.0] {
+        cases.push((format!("student_t({df}@, 1@, 2@)"), continuous(StudentsT::new(1.0, 2.0, df))));
+    }
+    for p in [1e-4, 0.3, 0.999] {
+        cases.push((format!("bernoulli({p}@)"), discrete(Binomial::new(p, 1))));
+    }
+    for rate in [0.01, 3.0, 31.9, 32.0, 250.0, 1e5] {
+        cases.push((format!("poisson({rate}@)"), discrete(Poisson::new(rate))));
+    }
+    for (n, p) in [(1, 0.4), (12, 0.9), (63, 0.5), (64, 0.5), (1000, 0.96), (1_000_000, 2e-5), (100_000, 0.3)]
+    {
+        cases.push((format!("binomial({n}@, {p}@)"), discrete(Binomial::new(p, n))));
+    }
+    cases
+}
+
+/// Edges at quantiles that crowd towards both tails, down to 1e-6.
+fn quantile_edges(below: &Cdf) -> Vec<f64> {
+    let tails = [1e-6, 1e-5, 1e-4, 1e-3, 0.003, 0.01].into_iter().flat_map(|p| [p, 1.0 - p]);
+    let quantile = |p: f64| {
+        let mut bounds = [-100.0, 100.0];
+        let value = |place: f64| 1e-25 * (1.2 * place).sinh();
+        for _ in 0..40 {
+            let middle = (bounds[0] + bounds[1]) / 2.0;
+            bounds[usize::from(below(value(middle)) >= p)] = middle;
+        }
+        // Single precision can only be judged at edges that it can tell apart.
+        f64::from((value(bounds[1]) as f32).next_up())
+    };
+    let mut edges: Vec<_> = tails.chain((1..32).map(|k| f64::from(k) / 32.0)).map(quantile).collect();
+    edges.retain(|edge| edge.abs() > 1e-24);
+    edges.sort_by(f64::total_cmp);
+    edges.dedup();
+    edges
+}
+
+fn check(statements: &str, below: &Cdf, rows: usize) -> Result<(), String> {
+    let edges = quantile_edges(below);
+    let (counter, expected) = (cells_between(&edges), probabilities(&edges, below));
+    for (isa, program) in on_each_isa(program(statements)) {
+        for precision in [Precision::Single, Precision::Double] {
+            let counts = program.count_in(precision, &call(rows, 1), &counter).unwrap();
+            assert_eq!(counts.failed, 0, "{statements}");
+            fits(&counts.cells, &expected, rows)
+                .map_err(|why| format!("{statements} {isa} {precision:?}: {why}"))?;
+        }
+    }
+    Ok(())
+}
+
+/// Set `SIMILE_TEST_SCALE=100` for a longer search.
+fn scaled(rows: usize) -> usize {
+    rows * std::env::var("SIMILE_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap())
+}
+
+#[test]
+fn every_family_fits_with_shared_arguments_and_with_arguments_in_lanes() {
+    let mut failures = Vec::new();
+    for (draw, below) in cases() {
+        for (suffix, rows) in [("", 600_000), (" + zero", 150_000)] {
+            let statements = format!("zero = 0 * uniform(0, 1); y = {}", draw.replace('@', suffix));
+            failures.extend(check(&statements, &below, scaled(rows)).err());
+        }
+    }
+    assert!(failures.is_empty(), "{failures:#?}");
+}
+
+#[test]
+fn a_shape_that_is_one_per_cent_out_is_noticed() {
+    assert!(check("y = gamma(2.525, 2)", &continuous(Gamma::new(2.5, 2.0)), 600_000).is_err());
+}
+
+/// The arguments range over each sampler's regimes within one vector, and the mixtures have known laws.
+#[test]
+fn mixtures_over_arguments_have_their_known_distributions() {
+    let cases = [
+        ("y = poisson(gamma(1.5, 0.04))", discrete(NegativeBinomial::new(1.5, 0.04 / 1.04))),
+        ("y = binomial(200, uniform(0, 1))", Box::new(|x: f64| (x.ceil() / 201.0).clamp(0.0, 1.0))),
+        ("y = binomial(poisson(110), 0.3)", discrete(Poisson::new(33.0))),
+        ("k = uniform(0, 3); y = gamma(k, 1) + gamma(3 - k, 1)", continuous(Gamma::new(3.0, 1.0))),
+        ("k = uniform(0.2, 2.8); y = beta(0.5, k) * beta(0.5 + k, 3 - k)", continuous(Beta::new(0.5, 3.0))),
+        ("y = normal(0, 1 / sqrt(gamma(2, 2)))", continuous(StudentsT::new(0.0, 1.0, 4.0))),
+    ];
+    for (statements, below) in cases {
+        check(statements, &below, scaled(300_000)).unwrap();
+    }
+}
+
+/// Every row is drawn with its own argument, not with a neighbour's after a rejection.
+#[test]
+fn rows_keep_their_own_arguments() {
+    for draw in ["gamma(k, 1)", "poisson(k)", "binomial(2 * k, 0.5)"] {
+        let text = format!("k = 100 * 10 ^ categorical(1, 1, 1); y = {draw} / k");
+        for (isa, program) in on_each_isa(program(&text)) {
+            let ratios = &program.simulate(&call(50_000, 2)).unwrap()[0];
+            assert!(ratios.iter().all(|ratio| (ratio - 1.0).abs() < 0.25), "{draw} on {isa}");
+        }
+    }
+}
+
+/// A failure here means an error of a factor of two or so. The ignored test below finds ones of a tenth.
+#[test]
+fn tails_of_one_in_ten_million_are_reached() {
+    check_tails(1, 200_000_000);
+}
+
+#[test]
+#[ignore = "takes some minutes"]
+fn tails_of_one_in_ten_million_are_right_on_every_instruction_set() {
+    check_tails(3, 40_000_000_000);
+}
+
+fn check_tails(instruction_sets: usize, rows: usize) {
+    let z = 5.199_337_582_192_817;
+    let cases = [
+        ("y = normal(0, 1)", [-z, z]),
+        ("y = exponential(1)", [1.000_000_05e-7, 1e7f64.ln()]),
+        ("y = uniform(0, 1) ^ -0.5", [f64::NAN, 1e7f64.sqrt()]),
+        ("y = -log(1 - uniform(0, 1))", [f64::NAN, 1e7f64.ln()]),
+        ("y = bernoulli(1 - 1e-7)", [0.5, f64::NAN]),
+    ];
+    for (statements, [low, high]) in cases {
+        let spans: Vec<_> = [[-INF, low], [high, INF]].into_iter().filter(|[lo, hi]| lo < hi).collect();
+        let counter = simile_simd::Counter::new(1, &spans);
+        for (isa, program) in on_each_isa(program(statements)).take(instruction_sets) {
+            assert_eq!(program.precision(&call(rows, 3), &counter), Precision::Single, "{statements}");
+            let counts = program.count(&call(rows, 3), &counter).unwrap();
+            fits(&counts.cells, &[1e-7; 2], rows)
+                .unwrap_or_else(|why| panic!("{statements} on {isa}: {why}"));
+        }
+    }
+}
+
+const TWO_ARGUMENTS: [&str; 15] = [
+    "normal(A, B)",
+    "lognormal(A, B)",
+    "uniform(A, B)",
+    "exponential(A)",
+    "gamma(A, B)",
+    "weibull(A, B)",
+    "beta(A, B)",
+    "student_t(A, 0, B)",
+    "cauchy(A, B)",
+    "logistic(A, B)",
+    "gumbel(A, B)",
+    "inv_gaussian(A, B)",
+    "binomial(A, B)",
+    "poisson(A)",
+    "categorical(A, B)",
+];
+
+/// The rows of a draw with the arguments `A` and `B`, both shared and in lanes, on each instruction set.
+fn outcomes(draw: &str, pairs: &[[f64; 2]]) -> Vec<f64> {
+    let mut rows = Vec::new();
+    for suffix in ["", " + zero"] {
+        let draw = draw.replace('A', &format!("a{suffix}")).replace('B', &format!("b{suffix}"));
+        for (_, program) in on_each_isa(program(&format!("zero = 0 * uniform(0, 1); y = {draw}"))) {
+            for &[a, b] in pairs {
+                let call = Call { inputs: &[0.0, a, b], ..call(70, 4) };
+                rows.append(&mut program.simulate(&call).unwrap()[0]);
+                let counts = program.count_in(Precision::Single, &call, &cells_between(&[])).unwrap();
+                assert_eq!(counts.cells[0] + counts.failed, 70);
+            }
+        }
+    }
+    rows
+}
+
+#[test]
+fn no_arguments_make_a_sampler_hang_and_nan_gives_nan() {
+    let absurd = [-INF, -1.0, -0.0, 0.0, 5e-324, 1e-300, 1e-40, 0.5, 1.0, 1e16, 1e40, 1e300, f64::MAX, INF];
+    let pairs: Vec<_> = absurd.iter().flat_map(|&a| absurd.map(|b| [a, b])).collect();
+    for draw in TWO_ARGUMENTS {
+        let rows = outcomes(draw, &pairs);
+        if draw.starts_with(['e', 'w', 'b', 'i', 'p']) || draw.starts_with("gamma") {
+            assert!(rows.iter().all(|y| y.is_nan() || *y >= 0.0), "{draw}");
+        }
+        assert!(outcomes(draw, &absurd.map(|b| [f64::NAN, b])).iter().all(|y| y.is_nan()), "{draw}");
+    }
+}
+
+#[test]
+fn arguments_outside_the_domain_give_nan() {
+    for draw in TWO_ARGUMENTS.into_iter().filter(|draw| draw.contains('B')) {
+        assert!(outcomes(draw, &[[1.0, -1.0], [1.0, f64::NAN]]).iter().all(|y| y.is_nan()), "{draw}");
+    }
+    let cases: [(&str, &[f64]); 9] = [
+        ("exponential(A)", &[0.0, -1.0, -INF]),
+        ("gamma(A, 1)", &[-0.5, -2.0]),
+        ("weibull(A, 1)", &[0.0, -1.0]),
+        ("student_t(A, 0, 1)", &[0.0, -1.0]),
+        ("bernoulli(A)", &[-0.1, 1.1, f64::NAN]),
+        ("binomial(A, 0.5)", &[-1.0, 2.5, INF]),
+        ("binomial(3, A)", &[1.1]),
+        ("poisson(A)", &[-1.0, INF]),
+        ("categorical(A, 0)", &[0.0, INF]),
+    ];
+    for (draw, values) in cases {
+        let pairs: Vec<_> = values.iter().map(|&a| [a, 0.0]).collect();
+        assert!(outcomes(draw, &pairs).iter().all(|y| y.is_nan()), "{draw}");
+    }
+}
+
+#[test]
+fn degenerate_arguments_give_the_degenerate_value() {
+    let cases = [
+        ("normal(A, B)", [0.1, 0.0], 0.1),
+        ("lognormal(A, B)", [0.0, 0.0], 1.0),
+        ("uniform(A, B)", [0.3, 0.3], 0.3),
+        ("exponential(A)", [INF, 0.0], 0.0),
+        ("gamma(A, B)", [0.0, 1.0], 0.0),
+        ("bernoulli(A)", [0.0, 0.0], 0.0),
+        ("bernoulli(A)", [1.0, 0.0], 1.0),
+        ("binomial(A, B)", [0.0, 0.5], 0.0),
+        ("binomial(A, B)", [700.0, 0.0], 0.0),
+        ("binomial(A, B)", [700.0, 1.0], 700.0),
+        ("poisson(A)", [0.0, 0.0], 0.0),
+        ("poisson(A)", [1e300, 0.0], 1e300),
+        ("categorical(A, B)", [0.0, 2.0], 2.0),
+    ];
+    for (draw, pair, expected) in cases {
+        assert!(outcomes(draw, &[pair]).iter().all(|&y| y == expected), "{draw} at {pair:?}");
+    }
+}
+
+#[test]
+fn huge_counts_are_normal() {
+    let normal: Cdf = Box::new(normal_below);
+    let edges = quantile_edges(&normal);
+    for text in [
+        "y = (poisson(1e14) - 1e14) / 1e7",
+        "y = (binomial(4e14, 0.5) - 2e14) / 1e7",
+        "y = (gamma(1e14, 1) - 1e14) / 1e7",
+    ] {
+        for (isa, program) in on_each_isa(program(text)) {
+            let counts = program.count(&call(300_000, 5), &cells_between(&edges)).unwrap();
+            let fit = fits(&counts.cells, &probabilities(&edges, &normal), 300_000);
+            fit.unwrap_or_else(|why| panic!("{text} on {isa}: {why}"));
+        }
+    }
+}

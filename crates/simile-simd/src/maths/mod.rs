@@ -1,0 +1,58 @@
+//! Elementary functions on vectors, by range reduction and polynomials. They agree with the scalar ones on
+//! infinities, zeros and NaN; docs/engine.md lists their accuracy.
+
+mod circular;
+mod coefficients;
+mod exponential;
+mod logarithm;
+
+pub use circular::{atan, atan2, cos, sin, sin_cos_reduced, tan};
+pub use exponential::{cosh, exp, expm1, normal_cdf, pow, sinh, tanh};
+pub use logarithm::{log, log_of_parts, log_positive, log1p, log2, log10, split};
+
+use crate::vector::{Native, Real, Vector};
+
+/// Constants for each precision.
+pub struct Table {
+    single: &'static [f64],
+    double: &'static [f64],
+}
+
+impl Table {
+    #[inline(always)]
+    fn values<N: Native>(&self) -> &'static [f64] {
+        by_precision::<N, _>(self.single, self.double)
+    }
+
+    /// The polynomial with these coefficients.
+    #[inline(always)]
+    fn at<N: Native>(&self, x: Vector<N>) -> Vector<N> {
+        let coefficients = self.values::<N>();
+        let mut sum = Vector::from(coefficients[0]);
+        for &coefficient in &coefficients[1..] {
+            sum = sum.mul_add(x, coefficient);
+        }
+        sum
+    }
+
+    /// `x` less `n` times the constant with these parts (Cody and Waite's reduction).
+    #[inline(always)]
+    fn reduce<N: Native>(&self, mut x: Vector<N>, n: Vector<N>) -> Vector<N> {
+        for &part in self.values::<N>() {
+            x = n.mul_add(-part, x);
+        }
+        x
+    }
+}
+
+#[inline(always)]
+pub fn by_precision<N: Native, T>(single: T, double: T) -> T {
+    if N::Real::SINGLE { single } else { double }
+}
+
+/// The whole number nearest to `x * factor`, which must be small: as a real, and in the low bits of a lane.
+#[inline(always)]
+fn nearest<N: Native>(x: Vector<N>, factor: f64) -> (Vector<N>, Vector<N>) {
+    let shifted = x.mul_add(factor, 1.5 * N::Real::WHOLE);
+    (shifted - 1.5 * N::Real::WHOLE, shifted)
+}
