@@ -1,0 +1,5 @@
+//! The `simile` command.
+
+fn main() -> std::process::ExitCode {
+    simile_bayes::run_cli(std::env::args_os()).into()
+}

@@ -1,0 +1,267 @@
+//! `simile check`
+
+use std::collections::BTreeSet;
+
+use serde::Serialize;
+use simile_model::{ColumnUse, Law, Parameter, Term, listed};
+use simile_table::{Cell, Table};
+
+use super::flags::Inputs;
+use super::output;
+use crate::bind::TermUse;
+use crate::problem::unused_parameters;
+use crate::wording::{Number, counted, roughly};
+use crate::{Model, Problem, Result};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    inputs: Inputs,
+    /// Print it as JSON
+    #[arg(long)]
+    json: bool,
+}
+
+pub(super) fn run(args: &Args) -> Result<u8> {
+    let (model, data) = args.inputs.open()?;
+    let tables: Vec<_> = data.tables.iter().map(|table| TableRead::new(table)).collect();
+    let problem =
+        (!tables.is_empty()).then(|| Problem::new(&model, &data)).transpose().inspect_err(|_| {
+            // How a file was read is often the reason why it does not fit the model.
+            tables.iter().for_each(|table| output::note(&table.text()));
+        })?;
+    let understood = Understood::new(&model, problem.as_ref(), tables)?;
+    if args.json {
+        output::print_json(&understood)?;
+    } else {
+        output::print(&output::printable(&understood.text()))?;
+    }
+    output::warn(&understood.warnings);
+    Ok(0)
+}
+
+/// The fields of these types are the keys of `--json`.
+#[derive(Serialize)]
+struct Understood {
+    format: u32,
+    model: String,
+    parameters: Vec<ParameterRead>,
+    derived: Vec<DerivedRead>,
+    terms: Vec<TermRead>,
+    /// The data columns that the model needs.
+    columns: Vec<String>,
+    tables: Vec<TableRead>,
+    warnings: Vec<String>,
+}
+
+#[derive(Serialize)]
+struct ParameterRead {
+    name: String,
+    prior: String,
+    /// With the parameters before it at their medians.
+    #[serde(rename = "q2.5")]
+    low: f64,
+    #[serde(rename = "q50")]
+    median: f64,
+    #[serde(rename = "q97.5")]
+    high: f64,
+}
+
+#[derive(Serialize)]
+struct DerivedRead {
+    name: String,
+    value: String,
+}
+
+#[derive(Serialize)]
+struct TermRead {
+    kind: &'static str,
+    line: u32,
+    text: String,
+    columns: Vec<String>,
+    given: Vec<String>,
+    /// None without data.
+    rows: Option<TermUse>,
+    /// Each summary's value in the data.
+    summaries: serde_json::Map<String, serde_json::Value>,
+}
+
+#[derive(Serialize)]
+struct TableRead {
+    name: String,
+    rows: usize,
+    columns: Vec<ColumnRead>,
+    notes: Vec<String>,
+}
+
+#[derive(Default, Serialize)]
+struct ColumnRead {
+    name: String,
+    numbers: usize,
+    min: Option<f64>,
+    max: Option<f64>,
+    /// Cells written as a bound or a range.
+    censored: usize,
+    text: usize,
+    missing: usize,
+    #[serde(skip)]
+    labels: String,
+}
+
+impl Understood {
+    fn new(model: &Model, problem: Option<&Problem>, tables: Vec<TableRead>) -> Result<Self> {
+        let checked = &model.checked;
+        let priors = &checked.priors;
+        let quantile = |index: usize, p: f64| {
+            let mut probabilities = vec![0.5; priors.parameters.len()];
+            probabilities[index] = p;
+            priors.parameters_at(&priors.quantile(&probabilities))[index]
+        };
+        let parameter = |(index, parameter): (usize, &Parameter)| {
+            let [low, median, high] = [0.025, 0.5, 0.975].map(|p| quantile(index, p));
+            ParameterRead {
+                name: parameter.name.clone(),
+                prior: checked.quote(parameter.span),
+                low,
+                median,
+                high,
+            }
+        };
+        let names = |columns: &[ColumnUse]| columns.iter().map(|column| column.name.clone()).collect();
+        let term = |(index, term): (usize, &Term)| {
+            let observed = problem.map(|problem| problem.observed_summaries(index)).transpose()?;
+            let summaries = term.summaries.iter().zip(observed.unwrap_or_default());
+            Ok(TermRead {
+                kind: match term.law {
+                    Law::Known { .. } | Law::LogDensity(_) => "exact",
+                    Law::Simulated(_) => "simulated",
+                    Law::External => "external",
+                },
+                line: checked.line(term.span),
+                text: checked.quote(term.span),
+                columns: names(&term.columns),
+                given: names(&term.given),
+                rows: problem.map(|problem| problem.uses()[index].clone()),
+                summaries: summaries.map(|(summary, value)| (summary.name.clone(), value.into())).collect(),
+            })
+        };
+        let derived =
+            priors.derived.iter().map(|d| DerivedRead { name: d.name.clone(), value: checked.quote(d.span) });
+        Ok(Self {
+            format: 1,
+            model: model.name().to_owned(),
+            parameters: priors.parameters.iter().enumerate().map(parameter).collect(),
+            derived: derived.collect(),
+            terms: checked.terms.iter().enumerate().map(term).collect::<Result<_>>()?,
+            columns: checked.columns.iter().map(|column| column.name.clone()).collect(),
+            tables,
+            warnings: problem
+                .map_or_else(|| unused_parameters(model).into_iter().collect(), Problem::warnings),
+        })
+    }
+
+    fn text(&self) -> String {
+        let (parameters, terms) =
+            (counted(self.parameters.len(), "parameter"), counted(self.terms.len(), "term"));
+        let mut sections = vec![format!("{}: {parameters}, {terms}\n", self.model)];
+
+        let mut rows = vec![["Parameter", "Prior", "2.5%", "50%", "97.5%"].map(str::to_owned).to_vec()];
+        for ParameterRead { name, prior, low, median, high } in &self.parameters {
+            // A median of zero comes out of the search as a number next to it.
+            let shown = |x: f64| {
+                if x.abs() < 1e-12 * (high - low).min(low.abs()) { "0".to_owned() } else { roughly(x) }
+            };
+            rows.push(vec![name.clone(), prior.clone(), roughly(*low), shown(*median), roughly(*high)]);
+        }
+        rows.extend(
+            self.derived.iter().map(|derived| vec![derived.name.clone(), format!("= {}", derived.value)]),
+        );
+        sections.extend((rows.len() > 1).then(|| output::aligned(&rows, "")));
+        sections.extend(self.tables.iter().map(TableRead::text));
+        sections.extend((!self.terms.is_empty()).then(|| self.terms.iter().map(TermRead::text).collect()));
+        if self.tables.is_empty() && !self.columns.is_empty() {
+            sections.push(format!(
+                "The data must have the columns {}.\n",
+                listed(self.columns.iter().map(|c| &**c))
+            ));
+        }
+        sections.join("\n")
+    }
+}
+
+impl TermRead {
+    fn text(&self) -> String {
+        let mut text = format!("Line {}: {}\n", self.line, self.text);
+        if let Some(rows) = &self.rows {
+            text += &format!("  {} ({}): {rows}\n", rows.name, self.kind);
+        }
+        for (name, value) in &self.summaries {
+            text += &format!("  {name} = {value}\n");
+        }
+        text
+    }
+}
+
+impl TableRead {
+    fn new(table: &Table) -> Self {
+        let columns = table.columns.iter().map(ColumnRead::new).collect();
+        Self { name: table.name.clone(), rows: table.lines.len(), columns, notes: table.notes.clone() }
+    }
+
+    fn text(&self) -> String {
+        const SHOWN: usize = 40;
+        let mut text = format!(
+            "{}: {}, {}\n",
+            self.name,
+            counted(self.rows, "row"),
+            counted(self.columns.len(), "column")
+        );
+        text += &output::aligned(
+            &self.columns.iter().take(SHOWN).map(ColumnRead::cells).collect::<Vec<_>>(),
+            "  ",
+        );
+        if self.columns.len() > SHOWN {
+            text += &format!("  and {} more\n", self.columns.len() - SHOWN);
+        }
+        self.notes.iter().fold(text, |text, note| format!("{text}  {note}\n"))
+    }
+}
+
+impl ColumnRead {
+    fn new(column: &simile_table::Column) -> Self {
+        let mut read = Self { name: column.name.clone(), ..Self::default() };
+        let mut labels = BTreeSet::new();
+        for cell in &column.cells {
+            match cell {
+                Cell::Missing => read.missing += 1,
+                &Cell::Number(x) => {
+                    read.numbers += 1;
+                    (read.min, read.max) =
+                        (Some(x.min(read.min.unwrap_or(x))), Some(x.max(read.max.unwrap_or(x))));
+                }
+                Cell::Text(text) => {
+                    read.text += 1;
+                    labels.insert(&**text);
+                }
+                _ => read.censored += 1,
+            }
+        }
+        Self { labels: listed(labels), ..read }
+    }
+
+    fn cells(&self) -> Vec<String> {
+        let numbers = counted(self.numbers, "number");
+        let range = |(min, max): (f64, f64)| match min == max {
+            true => format!("{numbers} equal to {}", Number(min)),
+            false => format!("{numbers} from {} to {}", Number(min), Number(max)),
+        };
+        let parts = [
+            self.min.zip(self.max).map(range),
+            (self.censored > 0).then(|| format!("{} censored", self.censored)),
+            (self.text > 0).then(|| format!("{} with text ({})", counted(self.text, "cell"), self.labels)),
+            (self.missing > 0).then(|| format!("{} missing", self.missing)),
+        ];
+        let name = if self.name.is_empty() { "(no header)" } else { &self.name };
+        vec![name.to_owned(), parts.into_iter().flatten().collect::<Vec<_>>().join(", ")]
+    }
+}

@@ -1,0 +1,36 @@
+//! `simile simulate`
+
+use super::flags::{At, Inputs, Running};
+use super::{output, parsers};
+use crate::simulate::Plan;
+use crate::{Result, SimulateOptions};
+
+#[derive(clap::Args)]
+#[command(
+    after_help = "Covariates take their values from --at, or else from the rows of DATA, repeated as needed."
+)]
+pub(super) struct Args {
+    #[command(flatten)]
+    inputs: Inputs,
+    #[command(flatten)]
+    at: At,
+    /// How many rows to make [default: as many as DATA has, or 100]
+    #[arg(long, value_name = "N", value_parser = parsers::count)]
+    rows: Option<usize>,
+    #[command(flatten)]
+    running: Running,
+}
+
+pub(super) fn run(args: &Args) -> Result<u8> {
+    let (model, data) = args.inputs.open()?;
+    let (seed, threads) = (args.running.seed_or_new(), args.running.threads);
+    let options =
+        SimulateOptions { at: args.at.settings(), rows: args.rows, seed, threads, simulators: Vec::new() };
+    let plan = Plan::new(&model, &data, &options)?;
+    output::warn(&plan.warnings);
+    if args.running.seed.is_none() {
+        output::note(&format!("To get these rows again, add --seed {seed}"));
+    }
+    output::warn(&output::unless_closed(plan.write_csv(output::stream))?.unwrap_or_default());
+    Ok(0)
+}

@@ -1,0 +1,161 @@
+//! The problem as the statistics see it.
+
+use std::sync::Arc;
+
+use simile_infer::{Column, ExactTerm, Grid, Group, Prior, Row, SimulatedTerm, SimulatorError, Value};
+use simile_model::{Cells, ColumnUse, ExactLikelihood};
+
+use crate::bind::groups;
+use crate::simulators::{Summariser, summarise};
+use crate::wording::counted;
+use crate::{Error, Model, Problem, Result};
+
+impl Problem {
+    /// Fails if an `external` term has no simulator, or if there is nothing to fit.
+    #[allow(dead_code, reason = "for the commands that fit")]
+    pub(crate) fn inference(&self) -> Result<simile_infer::Problem> {
+        let (name, terms) = (self.model.name(), &self.model.checked.terms);
+        if self.model.parameters().len() == 0 {
+            return Err(Error::Input(format!("{name} has no parameters: declare one with `param`")));
+        }
+        if terms.is_empty() && self.supplied_exact.is_empty() {
+            return Err(Error::Input(format!("{name} has no terms: add an `observe` or a `simulate` term")));
+        }
+        let (mut exact, mut simulated) = (Vec::<Arc<dyn ExactTerm>>::new(), Vec::new());
+        for (index, (term, read)) in terms.iter().zip(&self.binding.terms).enumerate() {
+            match ExactLikelihood::new(term, (0..read.rows.len()).map(|row| read.observation(row))) {
+                Some(likelihood) => exact.push(Arc::new(Observed { model: self.model.clone(), likelihood })),
+                None => simulated.push(self.simulated_term(index)?),
+            }
+        }
+        exact.extend(self.supplied_exact.iter().cloned());
+        Ok(simile_infer::Problem { prior: Arc::new(ModelPrior::new(&self.model)), exact, simulated })
+    }
+
+    fn simulated_term(&self, index: usize) -> Result<SimulatedTerm> {
+        let (term, read) = (&self.model.checked.terms[index], &self.binding.terms[index]);
+        let table = &self.data.tables[read.table];
+        let column = |column: &ColumnUse| {
+            let labels = self.binding.codes.labels(column).map(|labels| labels.all.clone());
+            Column { name: column.name.clone(), labels: labels.unwrap_or_default() }
+        };
+        let row = |row: usize| Row { line: table.lines[read.rows[row]], values: read.values[row].clone() };
+        let group =
+            |(given, rows): (_, Vec<usize>)| Group { given, rows: rows.into_iter().map(row).collect() };
+        let rows = SimulatedTerm {
+            name: term.name(),
+            columns: term.columns.iter().map(column).collect(),
+            given: term.given.iter().map(column).collect(),
+            groups: groups(&read.given, read.rows.len()).into_iter().map(group).collect(),
+            grid: match &term.cells {
+                Cells::Unspecified => Grid::Unspecified,
+                Cells::Intervals(count) => Grid::Intervals(*count),
+                Cells::Widths(widths) => Grid::Widths(widths.clone()),
+            },
+            summarises: None,
+            file: table.name.clone(),
+            simulator: self.simulators.of(index)?.clone(),
+        };
+        if term.summaries.is_empty() {
+            return Ok(rows);
+        }
+        let values = self.observed_summaries(index)?.into_iter().map(Value::Exact).collect();
+        let summary = |name: &String| Column { name: name.clone(), labels: Vec::new() };
+        Ok(SimulatedTerm {
+            columns: term.summaries.iter().map(|entry| summary(&entry.name)).collect(),
+            given: Vec::new(),
+            groups: vec![Group { given: Vec::new(), rows: vec![Row { values, ..row(0) }] }],
+            summarises: Some(read.rows.len()),
+            simulator: Arc::new(Summariser {
+                simulator: rows.simulator,
+                summaries: term.summaries.clone(),
+                columns: term.columns.len(),
+                groups: rows.groups.into_iter().map(|group| (group.given, group.rows.len())).collect(),
+            }),
+            ..rows
+        })
+    }
+
+    /// The value in the data of each of a term's summaries.
+    pub(crate) fn observed_summaries(&self, index: usize) -> Result<Vec<f64>> {
+        let (term, read) = (&self.model.checked.terms[index], &self.binding.terms[index]);
+        if term.summaries.is_empty() {
+            return Ok(Vec::new());
+        }
+        let mut columns = vec![Vec::new(); term.columns.len() + term.given.len()];
+        for row in 0..read.rows.len() {
+            columns.iter_mut().zip(read.observation(row).1).for_each(|(column, value)| column.push(value));
+        }
+        let columns: Vec<_> = columns.iter().map(Vec::as_slice).collect();
+        let values = summarise(&term.summaries, &columns, read.rows.len()).concat();
+        match term.summaries.iter().zip(&values).find(|(_, value)| !value.is_finite()) {
+            None => Ok(values),
+            Some((summary, value)) => {
+                let (rows, file) = (counted(read.rows.len(), "row"), &self.data.tables[read.table].name);
+                let message = format!("this summary is {value} in the {rows} of {file}");
+                let mend =
+                    "look for too few rows, a constant column, or the log of a value that is not positive";
+                Err(self.model.error(summary.span, message, mend))
+            }
+        }
+    }
+}
+
+struct ModelPrior {
+    model: Arc<simile_model::Model>,
+    names: Vec<String>,
+    derived_names: Vec<String>,
+}
+
+impl ModelPrior {
+    fn new(model: &Model) -> Self {
+        let derived_names = model.checked.priors.derived.iter().map(|derived| derived.name.clone()).collect();
+        Self {
+            model: model.checked.clone(),
+            names: model.parameters().map(str::to_owned).collect(),
+            derived_names,
+        }
+    }
+}
+
+impl Prior for ModelPrior {
+    fn names(&self) -> &[String] {
+        &self.names
+    }
+
+    fn parameters(&self, point: &[f64]) -> Vec<f64> {
+        self.model.priors.parameters_at(point)
+    }
+
+    fn point(&self, parameters: &[f64]) -> Vec<f64> {
+        self.model.priors.point(parameters)
+    }
+
+    fn log_density(&self, point: &[f64]) -> f64 {
+        self.model.priors.log_density(point)
+    }
+
+    fn quantile(&self, probabilities: &[f64]) -> Vec<f64> {
+        self.model.priors.quantile(probabilities)
+    }
+
+    fn derived_names(&self) -> &[String] {
+        &self.derived_names
+    }
+
+    fn derived(&self, parameters: &[f64]) -> Vec<f64> {
+        self.model.priors.inputs(parameters).split_off(self.names.len())
+    }
+}
+
+/// An `observe` term.
+struct Observed {
+    model: Model,
+    likelihood: ExactLikelihood,
+}
+
+impl ExactTerm for Observed {
+    fn log_likelihood(&self, parameters: &[f64]) -> std::result::Result<f64, SimulatorError> {
+        Ok(self.likelihood.log_likelihood(&self.model.checked.priors.inputs(parameters)))
+    }
+}

@@ -1,0 +1,131 @@
+//! A model bound to its data, with whatever the caller supplies.
+
+mod inference;
+mod replicate;
+#[cfg(test)]
+mod tests;
+
+use std::sync::Arc;
+
+use simile_infer::{ExactTerm, Simulator};
+
+use crate::bind::{Binding, TermUse};
+use crate::simulators::Simulators;
+use crate::{Data, Model, Result};
+
+/// What is to be fitted: a model, its data, and any simulators and exact terms from outside the model.
+/// Clones are cheap.
+///
+/// ```
+/// use simile_bayes::{Data, Model, Problem, Request, Simulator, SimulatorError};
+/// use rand::{Rng, SeedableRng};
+///
+/// struct Waiting;
+///
+/// impl Simulator for Waiting {
+///     fn simulate(&self, request: &Request<'_>) -> Result<Vec<Vec<f64>>, SimulatorError> {
+///         let mut rng = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(request.seed);
+///         let headway = request.parameters[0];
+///         Ok(vec![(0..request.rows).map(|_| headway * rng.random::<f64>()).collect()])
+///     }
+/// }
+///
+/// let model = Model::parse("param headway ~ lognormal(2, 1) \n simulate wait external")?;
+/// let data = Data::from_columns([("wait", vec![3.5, 0.4, 7.1, 5.2])])?;
+/// let problem = Problem::new(&model, &data)?.with_simulator("wait", Waiting)?;
+/// # Ok::<(), simile_bayes::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Problem {
+    model: Model,
+    data: Data,
+    binding: Arc<Binding>,
+    simulators: Simulators,
+    supplied_exact: Vec<Arc<dyn ExactTerm>>,
+}
+
+impl Problem {
+    /// Finds each term's columns in the data, and checks every row.
+    pub fn new(model: &Model, data: &Data) -> Result<Self> {
+        let problem = Self {
+            model: model.clone(),
+            data: data.clone(),
+            binding: Arc::new(Binding::new(model, data, None)?),
+            simulators: Simulators::new(model),
+            supplied_exact: Vec::new(),
+        };
+        for term in 0..model.checked.terms.len() {
+            problem.observed_summaries(term)?;
+        }
+        Ok(problem)
+    }
+
+    /// Supplies the simulator of an `external` term, which is named by any of its columns. The simulator
+    /// returns the term's columns in the order in which the model lists them.
+    pub fn with_simulator(self, column: &str, simulator: impl Simulator + 'static) -> Result<Self> {
+        self.with_shared_simulator(column, Arc::new(simulator))
+    }
+
+    /// Multiplies the likelihood by a term that the caller computes.
+    #[must_use]
+    pub fn with_exact_term(mut self, term: impl ExactTerm + 'static) -> Self {
+        self.supplied_exact.push(Arc::new(term));
+        self
+    }
+
+    /// The number that stands for each label of a column, in a supplied simulator's covariates and replies.
+    /// Empty for a column of numbers.
+    pub fn labels(&self, column: &str) -> &[(f64, String)] {
+        let mut columns =
+            self.model.checked.terms.iter().flat_map(|term| term.columns.iter().chain(&term.given));
+        let labels =
+            columns.find(|known| known.name == column).and_then(|known| self.binding.codes.labels(known));
+        labels.map_or(&[], |labels| &labels.all)
+    }
+
+    /// What looks wrong in the model or the data, but does not stop a fit.
+    pub fn warnings(&self) -> Vec<String> {
+        let unused = unused_parameters(&self.model).filter(|_| self.supplied_exact.is_empty());
+        self.binding.warnings.iter().cloned().chain(unused).collect()
+    }
+
+    pub(crate) fn with_shared_simulator(
+        mut self,
+        column: &str,
+        simulator: Arc<dyn Simulator>,
+    ) -> Result<Self> {
+        self.simulators.supply(column, simulator)?;
+        Ok(self)
+    }
+
+    #[allow(dead_code, reason = "for the commands that fit")]
+    pub(crate) fn model(&self) -> &Model {
+        &self.model
+    }
+
+    #[allow(dead_code, reason = "for the commands that fit")]
+    pub(crate) fn data(&self) -> &Data {
+        &self.data
+    }
+
+    /// For each term of the model, the rows that it uses.
+    pub(crate) fn uses(&self) -> &[TermUse] {
+        &self.binding.uses
+    }
+}
+
+impl std::fmt::Debug for Problem {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Problem")
+            .field("model", &self.model.name())
+            .field("terms", &self.uses())
+            .finish_non_exhaustive()
+    }
+}
+
+/// A warning, if the data can say nothing about some parameters.
+pub(crate) fn unused_parameters(model: &Model) -> Option<String> {
+    let unused = model.checked.priors.parameters.iter().filter(|parameter| !parameter.used);
+    let names = simile_model::listed(unused.map(|parameter| parameter.name.as_str()));
+    (!names.is_empty()).then(|| format!("no term reads {names}, so the data leave the prior as it is"))
+}

@@ -1,0 +1,203 @@
+//! What a model and its data become, as the statistics see them.
+
+use simile_infer::{Grid, SimulatedTerm, Value};
+use simile_simd::Counter;
+
+use crate::{Data, ExactTerm, Model, Problem, ReadOptions, Request, Simulator, SimulatorError, Values};
+
+const INF: f64 = f64::INFINITY;
+
+/// The terms follow the declaration of one parameter, `m`.
+fn problem(terms: &str, csv: &str) -> Problem {
+    let model = Model::parse(&format!("param m ~ normal()\n{terms}")).unwrap();
+    let data = Data::from_bytes("data.csv", csv.as_bytes(), &ReadOptions::for_model(&model)).unwrap();
+    Problem::new(&model, &data).unwrap_or_else(|error| panic!("{error}"))
+}
+
+fn simulated(problem: &Problem) -> SimulatedTerm {
+    problem.inference().unwrap().simulated.remove(0)
+}
+
+fn values(term: &SimulatedTerm) -> Vec<Vec<Value>> {
+    term.groups.iter().flat_map(|group| &group.rows).map(|row| row.values.clone()).collect()
+}
+
+/// Replies with these columns, each repeated to the length asked for plus `extra`.
+struct Fixed {
+    row: Vec<f64>,
+    extra: usize,
+}
+
+impl Simulator for Fixed {
+    fn simulate(&self, request: &Request<'_>) -> Result<Vec<Vec<f64>>, SimulatorError> {
+        Ok(self.row.iter().map(|&value| vec![value; request.rows + self.extra]).collect())
+    }
+}
+
+#[test]
+fn clauses_and_cells_give_half_open_ranges() {
+    let terms = "simulate y right_censored s == \"alive\" left_censored s == \"low\" { y = m }";
+    let csv = "y,s\n1,dead\n2,alive\n3,low\n>4,\n>=5,alive\n<6,dead\n<=7,dead\n8..9,dead\n,alive\n";
+    let problem = problem(terms, csv);
+    let expected = [
+        Value::Exact(1.0),
+        Value::Within(2f64.next_up(), INF),
+        Value::Within(-INF, 3f64.next_up()),
+        Value::Within(4f64.next_up(), INF),
+        Value::Within(5.0, INF),
+        Value::Within(-INF, 6.0),
+        Value::Within(-INF, 7f64.next_up()),
+        Value::Within(8.0, 9f64.next_up()),
+    ];
+    assert_eq!(values(&simulated(&problem)).concat(), expected);
+    assert_eq!(
+        problem.uses()[0].to_string(),
+        "8 rows of data.csv (7 censored); skipped 1 row (line 10) with no value"
+    );
+}
+
+#[test]
+fn a_censored_exact_term_has_its_closed_form() {
+    let problem = problem(
+        "observe t ~ exponential(m * x) right_censored ok",
+        "t,x,ok\n1,2,0\n3,1,1\n<2,1,0\n1..2,3,0\n",
+    );
+    let expected =
+        (1f64.ln() - 1.0) - 1.5 + (1.0 - (-1f64).exp()).ln() + ((-1.5f64).exp() - (-3f64).exp()).ln();
+    assert!((problem.inference().unwrap().exact[0].log_likelihood(&[0.5]).unwrap() - expected).abs() < 1e-12);
+}
+
+#[test]
+fn rows_are_grouped_and_keep_what_they_have() {
+    let terms = "simulate side, t given arm right_censored t if late width 1, 0.5 {
+                     side = ifelse(arm == \"drug\", \"left\", \"right\"); t = m }";
+    let problem = problem(terms, "Side,T ,arm,late\nleft,1,drug,0\n,2,sham,1\nright,,drug,\n");
+    let term = simulated(&problem);
+    let code =
+        |column: &str, text: &str| problem.labels(column).iter().find(|label| label.1 == text).unwrap().0;
+    let groups: Vec<_> = term.groups.iter().map(|group| (group.given[0], group.rows.len())).collect();
+    assert_eq!(groups, [(code("arm", "drug"), 2), (code("arm", "sham"), 1)]);
+    let expected = [
+        [Value::Exact(code("side", "left")), Value::Exact(1.0)],
+        [Value::Exact(code("side", "right")), Value::Missing],
+        [Value::Missing, Value::Within(2f64.next_up(), INF)],
+    ];
+    assert_eq!(values(&term), expected);
+    assert_eq!(term.grid, Grid::Widths(vec![1.0, 0.5]));
+    assert_eq!(problem.uses()[0].partly_missing, 2);
+    let made = term.simulator.simulate(&Request::new(&[7.0], &term.groups[1].given, 1, 1)).unwrap();
+    assert_eq!(made, [[code("side", "right")], [7.0]]);
+}
+
+#[test]
+fn fused_counts_have_the_cells_probabilities() {
+    let term = simulated(&problem(
+        "let rate = 2 * m\nsimulate y given x { y = x + exponential(rate) }",
+        "y,x\n1,3\n",
+    ));
+    let counter = Counter::new(1, &[[-INF, 3.0], [4.0, INF]]);
+    let counts = term.simulator.count(&Request::new(&[0.5], &[3.0], 100_000, 1), &counter).unwrap();
+    let z = |p: f64| (f64::from(counts.cells[1]) - 1e5 * p).abs() / (1e5 * p * (1.0 - p)).sqrt();
+    assert_eq!(counts.cells[0], 0);
+    assert!(z((-1f64).exp()) < 4.0 && z((-0.5f64).exp()) > 4.0);
+}
+
+#[test]
+fn summaries_of_simulated_data_sets_have_their_sampling_distribution() {
+    let terms =
+        "simulate y given x summaries mean(y), var(y - x), max(x * (y < inf)) { y = normal(m + x, 2) }";
+    let term = simulated(&problem(terms, "y,x\n1,0\n12,10\n3,0\n,0\n4,0\n"));
+    assert_eq!((term.summarises, term.given.len()), (Some(4), 0));
+    assert_eq!(values(&term), [[5.0, 5.0 / 3.0, 10.0].map(Value::Exact)]);
+
+    let sets = 30_000;
+    let made = term.simulator.simulate(&Request::new(&[1.0], &[], sets, 1)).unwrap();
+    let z = |values: Vec<f64>, mean: f64, variance: f64| {
+        (values.iter().sum::<f64>() / sets as f64 - mean).abs() / (variance / sets as f64).sqrt()
+    };
+    // The mean is normal(3.5, 1), and the variance is 4/3 of a chi-squared variable on 3 degrees of freedom.
+    assert!(z(made[0].clone(), 3.5, 1.0) < 4.0);
+    assert!(z(made[0].iter().map(|mean| (mean - 3.5).powi(2)).collect(), 1.0, 2.0) < 4.0);
+    assert!(z(made[1].clone(), 4.0, 32.0 / 3.0) < 4.0);
+    assert!(z(made[1].clone(), 3.0, 32.0 / 3.0) > 4.0, "a divisor of n would be noticed");
+    assert_eq!(made[2], vec![10.0; sets]);
+    assert_ne!(made[0][..10], made[0][8192..8202], "each batch has its own stream");
+}
+
+#[test]
+fn a_supplied_simulator_is_needed_and_its_reply_is_checked() {
+    let problem = problem("simulate kind, y external", "kind,y\nb,1\na,2\n");
+    assert_eq!(problem.labels("kind"), [(1.0, "a".to_owned()), (2.0, "b".to_owned())]);
+    assert!(problem.inference().err().unwrap().to_string().contains("no simulator was supplied"));
+    let supplied = |column, row: &[f64], extra| {
+        problem.clone().with_simulator(column, Fixed { row: row.to_vec(), extra })
+    };
+    let reply = |row: &[f64], extra| {
+        let term = simulated(&supplied("y", row, extra).unwrap());
+        term.simulator.simulate(&Request::new(&[0.0], &[], 2, 1)).map_err(|error| error.to_string())
+    };
+    assert_eq!(reply(&[1.0, 5.0], 0), Ok(vec![vec![1.0; 2], vec![5.0; 2]]));
+    assert!(reply(&[1.0], 0).unwrap_err().contains("1 column, but the term `kind, y` has 2"));
+    assert!(reply(&[1.0, 5.0], 1).unwrap_err().contains("3 rows when asked for 2"));
+    assert!(supplied("z", &[], 0).unwrap_err().to_string().contains("name one of `kind`"));
+
+    let only_b = supplied("y", &[2.0, 5.0], 0).unwrap().replicate(&[0.0], 1).unwrap();
+    assert_eq!(only_b.data().column("kind"), Some(vec!["b", "b"].into()));
+    assert_eq!(only_b.labels("kind"), problem.labels("kind"));
+}
+
+#[test]
+fn supplied_exact_terms_need_no_data() {
+    struct Slope;
+    impl ExactTerm for Slope {
+        fn log_likelihood(&self, parameters: &[f64]) -> Result<f64, SimulatorError> {
+            Ok(-parameters[0])
+        }
+    }
+    let model = Model::parse("param s ~ exponential()\nlet twice = 2 * s").unwrap();
+    let problem = Problem::new(&model, &Data::new()).unwrap();
+    assert!(problem.inference().err().unwrap().to_string().contains("has no terms"));
+    let problem = problem.with_exact_term(Slope);
+    let inference = problem.inference().unwrap();
+    assert_eq!(inference.exact[0].log_likelihood(&[3.0]).unwrap(), -3.0);
+    assert_eq!((inference.prior.parameters(&[0.0]), inference.prior.derived(&[3.0])), (vec![1.0], vec![6.0]));
+    assert!(problem.warnings().is_empty());
+    assert!(problem.replicate(&[1.0], 1).is_err());
+}
+
+#[test]
+fn a_replicate_keeps_covariates_gaps_and_the_limits_that_are_known() {
+    let terms = "simulate t given x right_censored failed == 0 { t = m * x }";
+    let problem = problem(terms, "x,t,failed\n1,5,1\n1,8,0\n2,9,1\n2,,\n3,2,0\n3,7,1\n3,3..6,1\n");
+    let replicate = |m: f64| problem.replicate(&[m], 1).unwrap();
+    let at = |m: f64| replicate(m).data().column("t").unwrap();
+    assert_eq!(at(10.0), vec![">8", ">8", "20", "", ">2", "30", "30"].into());
+    assert_eq!(at(1.0), vec!["1", "1", "2", "", ">2", "3", "3..6"].into());
+    assert_eq!(replicate(10.0).uses()[0].censored, 3);
+    assert_eq!(replicate(0.1).uses()[0].censored, 0);
+    assert_eq!(replicate(1.0).data().column("x"), problem.data().column("x"));
+}
+
+#[test]
+fn a_replicate_draws_observed_columns_before_the_terms_that_read_them() {
+    let problem = problem(
+        "simulate y given x { y = 2 * x }\nobserve x ~ normal(m, se)",
+        "y,x,se\n0,0,0.01\n0,0,0.02\n",
+    );
+    let column = |seed, name| match problem.replicate(&[50.0], seed).unwrap().data().column(name) {
+        Some(Values::Numbers(numbers)) => numbers,
+        other => panic!("{other:?}"),
+    };
+    for (x, y) in column(1, "x").into_iter().zip(column(1, "y")) {
+        assert!((x - 50.0).abs() < 0.1 && (y - 2.0 * x).abs() < 1e-4, "{x} {y}");
+    }
+    assert_ne!(column(1, "x"), column(2, "x"));
+}
+
+#[test]
+fn what_cannot_be_replicated_is_refused() {
+    let refusal = |terms: &str| problem(terms, "y\n1\n2\n").replicate(&[-1.0], 1).unwrap_err();
+    assert!(refusal("observe y ~ logpdf(m * y)").to_string().contains("cannot be simulated"));
+    let failure = refusal("simulate y { y = log(m) }");
+    assert!(failure.exit_code() == 1 && failure.to_string().contains("at m = -1"), "{failure}");
+}

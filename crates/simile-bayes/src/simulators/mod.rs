@@ -1,0 +1,166 @@
+//! The simulator of each term: a compiled body, or one that the caller supplies.
+
+mod summaries;
+
+use std::sync::Arc;
+
+use simile_infer::{Request, Simulator, SimulatorError};
+use simile_model::{Body, Law};
+use simile_sim::{Call, Program};
+use simile_simd::{Counter, Counts};
+pub(crate) use summaries::{Summariser, summarise};
+
+use crate::wording::{Number, counted};
+use crate::{Error, Model, Result};
+
+pub(crate) type Columns = Vec<Vec<f64>>;
+
+/// A simulator for each term of a model that has one.
+#[derive(Clone)]
+pub(crate) struct Simulators {
+    model: Model,
+    by_term: Vec<Option<Arc<dyn Simulator>>>,
+}
+
+impl Simulators {
+    pub fn new(model: &Model) -> Self {
+        let compiled = |body: &Body| -> Arc<dyn Simulator> {
+            Arc::new(Compiled { model: model.checked.clone(), program: Program::compile(body) })
+        };
+        let by_term = model.checked.terms.iter().map(|term| match &term.law {
+            Law::Simulated(body) | Law::Known { body, .. } => Some(compiled(body)),
+            Law::LogDensity(_) | Law::External => None,
+        });
+        Self { model: model.clone(), by_term: by_term.collect() }
+    }
+
+    /// Gives a simulator to the `external` term that makes `column`.
+    pub fn supply(&mut self, column: &str, simulator: Arc<dyn Simulator>) -> Result<()> {
+        let index = self.model.external_term(column)?;
+        let term = &self.model.checked.terms[index];
+        if self.by_term[index].is_some() {
+            return Err(Error::Input(format!(
+                "the term `{}` is given two simulators: keep one",
+                term.name()
+            )));
+        }
+        self.by_term[index] =
+            Some(Arc::new(Supplied { simulator, columns: term.columns.len(), name: term.name() }));
+        Ok(())
+    }
+
+    pub fn of(&self, term: usize) -> Result<&Arc<dyn Simulator>> {
+        self.by_term[term].as_ref().ok_or_else(|| {
+            let term = &self.model.checked.terms[term];
+            let (why, mend) = match term.law {
+                Law::External => {
+                    ("is external, and no simulator was supplied for it", "supply one, or write a body")
+                }
+                _ => (
+                    "has only a log density, so it cannot be simulated",
+                    "name a distribution, or write a body",
+                ),
+            };
+            self.model.error(term.span, format!("`{}` {why}", term.name()), mend)
+        })
+    }
+
+    /// One simulated row for each row of the covariates. A row with a missing covariate is NaN.
+    pub fn rows(
+        &self,
+        term: usize,
+        parameters: &[f64],
+        given: &[&[f64]],
+        rows: usize,
+        seed: u64,
+    ) -> Result<Columns> {
+        let simulator = self.of(term)?;
+        let mut columns = vec![vec![f64::NAN; rows]; self.model.checked.terms[term].columns.len()];
+        for (index, (given, members)) in crate::bind::groups(given, rows).into_iter().enumerate() {
+            if given.iter().any(|value| value.is_nan()) {
+                continue;
+            }
+            let request = Request::new(parameters, &given, members.len(), substream(seed, index));
+            let simulated =
+                simulator.simulate(&request).map_err(|error| self.failure(term, parameters, error))?;
+            for (column, values) in columns.iter_mut().zip(simulated) {
+                members.iter().zip(values).for_each(|(&row, value)| column[row] = value);
+            }
+        }
+        Ok(columns)
+    }
+
+    /// What to say when a term's simulator fails at these parameters.
+    pub fn failure(&self, term: usize, parameters: &[f64], error: SimulatorError) -> Error {
+        let values =
+            self.model.parameters().zip(parameters).map(|(name, x)| format!("{name} = {}", Number(*x)));
+        let at = Some(values.collect::<Vec<_>>().join(", ")).filter(|at| !at.is_empty());
+        let (name, at) = (self.model.checked.terms[term].name(), at.map(|at| format!(" at {at}")));
+        let what = format!("{}: simulating `{name}` failed{}", self.model.name(), at.unwrap_or_default());
+        match error {
+            SimulatorError::Failed(source) => Error::caused(&what, source),
+            other => Error::caused(&what, other),
+        }
+    }
+}
+
+/// The seed of one part of a simulation, by SplitMix64's output function (Steele, Lea and Flood 2014).
+pub(crate) fn substream(seed: u64, part: usize) -> u64 {
+    let scramble = |x: u64| {
+        let x = (x ^ (x >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+        let x = (x ^ (x >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+        x ^ (x >> 31)
+    };
+    scramble(scramble(seed).wrapping_add((part as u64 + 1).wrapping_mul(0x9e37_79b9_7f4a_7c15)))
+}
+
+/// A body, on the engine.
+struct Compiled {
+    model: Arc<simile_model::Model>,
+    program: Program,
+}
+
+impl Compiled {
+    fn run<T>(
+        &self,
+        request: &Request,
+        run: impl FnOnce(&Call) -> std::result::Result<T, simile_sim::EndlessLoop>,
+    ) -> std::result::Result<T, SimulatorError> {
+        let mut inputs = self.model.priors.inputs(request.parameters);
+        inputs.extend(request.given);
+        let call =
+            Call { inputs: &inputs, rows: request.rows, seed: request.seed, max_steps: request.max_steps };
+        run(&call).map_err(|endless| SimulatorError::EndlessLoop { line: endless.line })
+    }
+}
+
+impl Simulator for Compiled {
+    fn simulate(&self, request: &Request<'_>) -> std::result::Result<Columns, SimulatorError> {
+        self.run(request, |call| self.program.simulate(call))
+    }
+
+    fn count(&self, request: &Request<'_>, counter: &Counter) -> std::result::Result<Counts, SimulatorError> {
+        self.run(request, |call| self.program.count(call, counter))
+    }
+}
+
+/// The caller's simulator, whose replies are checked before anything indexes them.
+struct Supplied {
+    simulator: Arc<dyn Simulator>,
+    columns: usize,
+    name: String,
+}
+
+impl Simulator for Supplied {
+    fn simulate(&self, request: &Request<'_>) -> std::result::Result<Columns, SimulatorError> {
+        let reply = self.simulator.simulate(request)?;
+        let wrong = if reply.len() != self.columns {
+            format!("{}, but the term `{}` has {}", counted(reply.len(), "column"), self.name, self.columns)
+        } else if let Some(column) = reply.iter().find(|column| column.len() != request.rows) {
+            format!("a column of {} when asked for {}", counted(column.len(), "row"), request.rows)
+        } else {
+            return Ok(reply);
+        };
+        Err(SimulatorError::Failed(format!("the simulator returned {wrong}").into()))
+    }
+}

@@ -1,0 +1,7 @@
+//! The `simile` command, run as a user runs it.
+
+mod binding;
+mod check;
+mod example;
+mod simulate;
+mod support;
