@@ -34,7 +34,10 @@ impl<'a> Body<'a> {
         body.drop_comments(notes)?;
         body.drop_subheadings(notes);
         body.drop_footer(notes);
+        let has_grand_total = body.rows.last().is_some_and(|&row| totals::is_grand_total(row));
+        let numeric = body.numeric.clone();
         totals::drop_labelled(&mut body.rows, &body.numeric, notes)?;
+        body.drop_where("subtotals", notes, |row| totals::is_subtotal(row, &numeric, has_grand_total));
         body.check_quotes(notes)?;
         body.check_long_rows()?;
         body.check_short_rows(options, notes)?;
@@ -99,7 +102,9 @@ impl<'a> Body<'a> {
             let numeric = numeric_columns(self.rows[1..].iter().copied());
             let over_numbers =
                 first.fields().zip(numeric).any(|(field, numeric)| numeric && field.kind == Kind::Text);
-            if !(is_rule || over_numbers && is_units_row(first)) {
+            let has_no_units = first.filled().all(|field| ["-", "–", "—"].contains(&field.text))
+                && self.numeric.contains(&true);
+            if !(is_rule || has_no_units || over_numbers && is_units_row(first)) {
                 break;
             }
             let what = if is_rule { "rule" } else { "units" };
@@ -127,14 +132,15 @@ impl<'a> Body<'a> {
                 && (row.span() == 1 || is_sentence)
                 && (self.is_numeric(0) || width > 1)
         };
-        // One word straight below the numbers, such as `broken`, may be a value.
+        // One word straight below the numbers, such as `broken`, may be a value, and any phrase a label.
         let stands_apart = |row: Row<'_>| {
-            let is_phrase = row.span() > 1 || row.field(0).text.contains(' ');
-            let is_short = self.grid.delimiter.is_some() && row.written() < width;
-            row.after_gap() && (self.is_numeric(0) || is_phrase)
-                || is_phrase
-                    && width > 1
-                    && (self.is_numeric(0) || is_short && row.field(0).text.contains(':'))
+            let text = row.field(0).text;
+            if self.is_numeric(0) {
+                row.after_gap() || width > 1 && (row.span() > 1 || text.contains(' '))
+            } else {
+                text.contains(": ")
+                    && (row.after_gap() || self.grid.delimiter.is_some() && row.written() < width)
+            }
         };
         let remarks = self.rows.iter().rev().take_while(|row| is_remark(**row)).count();
         let start = (self.rows.len() - remarks..self.rows.len())
@@ -206,7 +212,8 @@ impl<'a> Body<'a> {
                  and --header"
             }
             Some(Delimiter::Whitespace) => {
-                "put quotes around text with spaces in it, or check --delimiter and --header"
+                "put quotes around text with spaces in it, name every column (row names too), or check --delimiter \
+                 and --header"
             }
             Some(_) => "name every column, or check --delimiter and --header",
         };

@@ -1,5 +1,7 @@
 //! What the text of one field can mean.
 
+use unicode_normalization::UnicodeNormalization;
+
 use crate::number::{any_quantity, infinity, quantity};
 use crate::{Cell, Decimal};
 
@@ -64,12 +66,23 @@ pub(crate) fn is_spreadsheet_error(text: &str) -> bool {
         || rest.len() > 2 && rest.bytes().all(|byte| byte == b'#')
 }
 
-/// Removes spaces of every kind, and invisible marks that copying and joining files leave behind.
+/// Marks of direction, width and byte order that copying and joining files leave behind.
+fn is_invisible(c: char) -> bool {
+    matches!(
+        c,
+        '\u{ad}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}' | '\u{feff}'
+    )
+}
+
 pub(crate) fn trim(text: &str) -> &str {
-    text.trim_matches(|c: char| {
-        c.is_whitespace()
-            || matches!(c, '\u{feff}' | '\u{200b}'..='\u{200f}' | '\u{202a}'..='\u{202e}' | '\u{2060}')
-    })
+    text.trim_matches(|c: char| c.is_whitespace() || is_invisible(c))
+}
+
+/// A name or label as it would be typed in a model: accents composed, and plain spaces for those that
+/// do not break and for a spreadsheet's wrapped lines.
+pub(crate) fn as_typed(text: &str) -> String {
+    let plain = text.chars().filter(|&c| !is_invisible(c)).map(|c| if c.is_whitespace() { ' ' } else { c });
+    if text.is_ascii() { plain.collect() } else { plain.nfc().collect() }
 }
 
 impl Cell {
@@ -86,6 +99,6 @@ impl Cell {
             Kind::Keyword => keyword(text).filter(|cell| *cell != Self::Missing),
             Kind::Text => None,
         };
-        value.unwrap_or_else(|| Self::Text(text.into()))
+        value.unwrap_or_else(|| Self::Text(as_typed(text).into()))
     }
 }

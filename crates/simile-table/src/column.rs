@@ -1,6 +1,8 @@
 //! The fields of each column to cells.
 
-use crate::cell::{Kind, is_spreadsheet_error, keyword, trim};
+use std::collections::HashMap;
+
+use crate::cell::{Kind, as_typed, is_spreadsheet_error, keyword, trim};
 use crate::decimal::{Convention, Evidence, is_spelled};
 use crate::error::{Result, counted, listed, on_lines, shown};
 use crate::grid::{Field, Grid, Origin, Row};
@@ -30,7 +32,13 @@ pub(crate) fn columns(
         let column = Column { name: name.to_owned(), cells: fields.cells(mark.clone().ok()) };
         match fields.check().and(mark).and_then(|mark| totals::check_unlabelled(&column, rows).map(|()| mark))
         {
-            Ok(mark) => fields.describe(&column.cells, mark, evidence, notes),
+            Ok(mark) => {
+                fields.describe(&column.cells, mark, evidence, notes);
+                if let Some(number) = convention.assumed(evidence) {
+                    let (title, number) = (fields.title(), shown(number));
+                    notes.push(format!("In {title}, {number} has a decimal point; if that groups thousands, give --decimal comma."));
+                }
+            }
             Err(error) if options.needs(name) => {
                 return Err(TableError {
                     message: format!("in {}, {}", fields.title(), error.message),
@@ -109,7 +117,9 @@ impl<'a> Fields<'a> {
             (Kind::Keyword, _) if !has_labels => keyword(field.text),
             (Kind::Keyword | Kind::Text, _) => None,
         };
-        self.iter().map(|(_, field)| cell(field).unwrap_or_else(|| Cell::Text(field.text.into()))).collect()
+        self.iter()
+            .map(|(_, field)| cell(field).unwrap_or_else(|| Cell::Text(as_typed(field.text).into())))
+            .collect()
     }
 
     /// Stops at a field that stands for a number but does not give it.
@@ -156,7 +166,34 @@ impl<'a> Fields<'a> {
         if self.has(Kind::Quantity) {
             note("there is text among the numbers", &|field, _| field.kind == Kind::Text);
         }
+        if let Some((first, second)) = lookalikes(cells) {
+            notes.push(format!(
+                "In {title}, {} and {} count as different labels.",
+                shown(first),
+                shown(second)
+            ));
+        }
     }
+}
+
+/// Two labels that differ only in case, spaces, full stops or apostrophes.
+fn lookalikes(cells: &[Cell]) -> Option<(&str, &str)> {
+    /// A column with more distinct texts than this holds remarks or identifiers.
+    const MOST_LABELS: usize = 1000;
+    let mut seen = HashMap::new();
+    for cell in cells {
+        let Cell::Text(label) = cell else { continue };
+        let key = label.replace([' ', '.', '\'', '’'], "").to_lowercase();
+        let first = *seen.entry(key).or_insert(&**label);
+        if first != &**label && Kind::of(label) == Kind::Text && !label.contains(|c: char| c.is_ascii_digit())
+        {
+            return Some((first, label));
+        }
+        if seen.len() > MOST_LABELS {
+            break;
+        }
+    }
+    None
 }
 
 fn fault(field: Field<'_>, among_numbers: bool) -> Option<&'static str> {
@@ -165,6 +202,7 @@ fn fault(field: Field<'_>, among_numbers: bool) -> Option<&'static str> {
         Origin::Uncomputed => {
             "is a formula with no stored result; open the workbook in a spreadsheet and save it"
         }
+        Origin::Total => "is computed from the column itself, in the midst of the data; delete that row",
         Origin::Merged => "is merged over several rows; unmerge it and give each row its value",
         Origin::Date if among_numbers => {
             "is a date or time among numbers, as happens when a spreadsheet takes 1.5 for 1 May; type the number again"

@@ -116,6 +116,15 @@ impl Convention {
         }
     }
 
+    /// A number like `1.234` that is read with a decimal point only because that is by far the commoner.
+    pub fn assumed<'a>(&self, column: &Evidence<'a>) -> Option<&'a str> {
+        let is_open = self.flag.is_none() && !self.has_points && !self.has_commas;
+        column
+            .doubtful_point
+            .filter(|_| is_open && column.point.or(column.comma).is_none())
+            .map(|(_, text)| text)
+    }
+
     fn mark_from_file(&self, column: &Evidence<'_>) -> Result<Decimal> {
         let semicolons = self.delimiter == Some(Delimiter::SEMICOLON);
         let commas = self.delimiter == Some(Delimiter::COMMA);

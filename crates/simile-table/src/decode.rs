@@ -38,9 +38,7 @@ pub(crate) fn decode<'a>(
     let (encoding, mark) = Encoding::for_bom(bytes)
         .or_else(|| options.encoding.map(|encoding| (encoding.0, 0)))
         .or_else(|| unmarked_utf16(bytes).map(|encoding| (encoding, 0)))
-        .unwrap_or_else(|| {
-            (if str::from_utf8(bytes).is_ok() { UTF_8 } else { code_page(bytes, options) }, 0)
-        });
+        .unwrap_or_else(|| (if is_utf8(bytes) { UTF_8 } else { code_page(bytes, options) }, 0));
     let (text, malformed) = encoding.decode_without_bom_handling(&bytes[mark..]);
     let text = unify_line_ends(text);
     let line_of = |c: char| text.split(c).next().map_or(0, |before| before.matches('\n').count()) as u32 + 1;
@@ -51,7 +49,8 @@ pub(crate) fn decode<'a>(
     }
     let name = encoding.name();
     if malformed {
-        let remedy = if mark > 0 { "save the file again" } else { "name its encoding with --encoding" };
+        let remedy =
+            if mark > 0 { "save the file again" } else { "type this line again, or give --encoding" };
         return Err(TableError::at(line_of('\u{fffd}'), format!("the text is not valid {name}; {remedy}")));
     }
     if text.split_terminator('\n').nth(MAX_LINES).is_some() {
@@ -87,6 +86,15 @@ fn markup(text: &str) -> Option<&'static str> {
     } else {
         begins(&["versionhttps://git-lfs"]).then_some("a Git LFS pointer")
     }
+}
+
+/// Also true of UTF-8 with a few stray bytes, in which a code page would garble every other letter.
+fn is_utf8(bytes: &[u8]) -> bool {
+    let lead = |chunk: std::str::Utf8Chunk<'_>| {
+        chunk.valid().bytes().filter(|&byte| byte >= 0xc0).count() as i64
+            - i64::from(!chunk.invalid().is_empty())
+    };
+    str::from_utf8(bytes).is_ok() || bytes.utf8_chunks().map(lead).sum::<i64>() >= 0
 }
 
 /// Digits and delimiters in UTF-16 have a zero in every other byte.

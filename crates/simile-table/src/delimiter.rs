@@ -47,7 +47,9 @@ pub(crate) fn detect(source: Source<'_>, options: &ReadOptions) -> Result<Delimi
             (Some(error), _) | (_, Err(error)) => Err(error),
             (None, Ok(lone)) => lone.unless_numbered(options),
         },
-        (Some(best), Ok(lone)) if lone.merit() > best.merit() => lone.unless_numbered(options),
+        (Some(best), Ok(lone)) if lone.merit() > best.merit() || lone.holds_as_label(&best) => {
+            lone.unless_numbered(options)
+        }
         (Some(best), Ok(lone)) if lone.is_all_numbers() => best.or_lone(&lone, options),
         (Some(best), _) => Ok(best.delimiter),
     }
@@ -69,7 +71,7 @@ impl Reading {
         let grid = source.sample(delimiter)?;
         let heading = header::find(&grid, options);
         let mut reading = Self { delimiter, grid, heading, digits: 0, rows: 0, aligned: 0 };
-        let numbers = reading.grid.rows_from(0).filter(|row| !row.is_aside()).flat_map(Row::fields);
+        let numbers = reading.body().flat_map(Row::fields);
         let numbers = numbers.filter(|field| field.kind == Kind::Quantity);
         reading.digits = numbers.map(|field| field.text.chars().filter(|c| c.is_numeric()).count()).sum();
         reading.rows = reading.body().count();
@@ -87,7 +89,12 @@ impl Reading {
         let uncovers_numbers = self.digits > 2 * lone_digits;
         if self.delimiter != Delimiter::Whitespace {
             let has_columns = self.heading.names.len() > 1 && self.body().any(|row| row.written() > 1);
-            return has_columns || self.aligned > 0 || uncovers_numbers || self.heading.matches > 1;
+            let is_only_delimiters = self.grid.len() == 0;
+            return has_columns
+                || is_only_delimiters
+                || self.aligned > 0
+                || uncovers_numbers
+                || self.heading.matches > 1;
         }
         // Spaces also stand inside names, labels and titles, so they need more in their favour.
         let below_title =
@@ -107,6 +114,15 @@ impl Reading {
         (self.heading.matches, digits, 1000 * self.aligned / self.rows.max(1))
     }
 
+    /// Whether the other reading's header is only a label in this lone column, below a wanted name.
+    fn holds_as_label(&self, other: &Self) -> bool {
+        let cuts_labels =
+            other.delimiter == Delimiter::Whitespace && other.body().any(|row| row.count(Kind::Text) > 0);
+        let is_as_good = self.heading.matches >= other.heading.matches.max(1)
+            && (self.digits >= other.digits || cuts_labels);
+        is_as_good && self.heading.row < other.heading.row
+    }
+
     fn is_all_numbers(&self) -> bool {
         self.rows > 0 && self.body().all(|row| row.count(Kind::Text) == 0)
     }
@@ -118,7 +134,8 @@ impl Reading {
         };
         if let Some(header) = lone.heading.row.filter(|_| self.heading.row.is_some()) {
             // In `time, s` the comma is punctuation: unlike those below it, it has a space after it.
-            let is_punctuated = lone.grid.row(header).field(0).text.contains(", ");
+            let is_punctuated =
+                self.delimiter == Delimiter::COMMA && lone.grid.row(header).field(0).text.contains(", ");
             let all_wanted = self.heading.matches == self.heading.names.len();
             if !is_punctuated || all_wanted || options.decimal == Some(Decimal::Point) {
                 return Ok(self.delimiter);

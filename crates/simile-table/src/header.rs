@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::{HashMap, HashSet};
 
-use crate::cell::{Kind, trim};
+use crate::cell::{Kind, as_typed, trim};
 use crate::error::{Result, counted, shown};
 use crate::grid::{Field, Grid, Origin, Row, SAMPLE_ROWS, numeric_columns};
 use crate::options::same_name;
@@ -34,23 +34,18 @@ pub(crate) fn find(grid: &Grid, options: &ReadOptions) -> Heading {
         return Heading { row, body: 0, names: vec![String::new(); width], matches: 0 };
     };
     let header = grid.row(index);
-    let mut names: Vec<String> = survey.names(header, options).into_iter().map(one_line).collect();
+    let mut names: Vec<String> = survey.names(header, options).into_iter().map(as_typed).collect();
     if has_row_names(grid, index + 1, names.len()) {
         names.insert(0, String::new());
     } else if header.written() > header.span() {
         names.resize(names.len() + header.written() - header.span(), String::new());
     }
-    let matches = count_matches(names.iter().map(String::as_str), options);
+    let matches = count_matches(&names, options);
     Heading { row, body: index + 1, names, matches }
 }
 
-/// A name that a spreadsheet wraps over lines, or spaces with non-breaking spaces, as it is typed.
-fn one_line(name: &str) -> String {
-    name.replace(|c: char| c.is_whitespace(), " ")
-}
-
-fn count_matches<'a>(names: impl Iterator<Item = &'a str> + Clone, options: &ReadOptions) -> usize {
-    options.wanted.iter().filter(|wanted| names.clone().any(|name| same_name(name, wanted))).count()
+fn count_matches(names: &[String], options: &ReadOptions) -> usize {
+    options.wanted.iter().filter(|wanted| names.iter().any(|name| same_name(name, wanted))).count()
 }
 
 /// What the first rows of a grid have in common.
@@ -108,7 +103,8 @@ impl<'a> Survey<'a> {
                 if self.first_data.is_some() { above_data } else { index == 1 && self.width > 1 };
             paragraph += usize::from(row.after_gap() && may_end_title);
             let names = self.names(row, options);
-            let matches = count_matches(names.iter().copied(), options);
+            let matches =
+                count_matches(&names.iter().map(|name| as_typed(name)).collect::<Vec<_>>(), options);
             let numbers = row.count(Kind::Quantity);
             let fit = self.fit(&names);
             let is_units = index > 0
@@ -184,7 +180,10 @@ fn has_row_names(grid: &Grid, body: usize, named: usize) -> bool {
         // A decimal comma also makes every row one field too long.
         Some(Delimiter::COMMA) => is_quoted,
         Some(Delimiter::Whitespace) => is_quoted || is_numbered,
-        Some(_) => is_quoted || is_numbered || names.clone().all(|name| name.kind == Kind::Text),
+        Some(_) => {
+            let has_values = rows.flat_map(Row::fields).any(Field::is_value);
+            is_quoted || is_numbered || has_values && names.clone().all(|name| name.kind == Kind::Text)
+        }
         None => false,
     }
 }
@@ -208,7 +207,9 @@ impl Heading {
         let Some(index) = self.row else { return self.confirm_absence(grid, options, notes) };
         let header = grid.row(index);
         if let Some(above) = index.checked_sub(1).map(|above| grid.row(above)) {
-            let is_data = above.count(Kind::Quantity) == header.span() && !header.after_gap();
+            let is_data = above.count(Kind::Text) == 0
+                && above.count(Kind::Quantity) == header.span()
+                && !header.after_gap();
             if is_data && options.header.is_none() {
                 let (line, names) = (header.line(), header.shown());
                 let message = format!(

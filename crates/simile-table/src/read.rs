@@ -3,7 +3,7 @@
 use std::io::Read;
 
 use crate::body::Body;
-use crate::error::Result;
+use crate::error::{Result, shown};
 use crate::grid::Grid;
 use crate::limits::{MAX_BYTES, too_large};
 use crate::split::Source;
@@ -58,7 +58,7 @@ fn text_grid(bytes: &[u8], options: &ReadOptions, notes: &mut Vec<String>) -> Re
     }
     let delimiter = options.delimiter.or(declared).map_or_else(|| delimiter::detect(source, options), Ok)?;
     if ![Delimiter::COMMA, Delimiter::None].contains(&delimiter) {
-        notes.push(format!("The delimiter is {}.", crate::error::shown(&delimiter.to_string())));
+        notes.push(format!("The delimiter is {}.", shown(&delimiter.to_string())));
     }
     source.split(delimiter)
 }

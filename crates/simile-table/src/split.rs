@@ -91,7 +91,6 @@ impl<'a> Cursor<'a> {
     }
 
     fn field(&mut self, in_comment: bool) -> (Cow<'a, str>, Origin) {
-        let mut origin = Origin::Bare;
         if let Some(inside) = self.rest.strip_prefix('"') {
             // R's write.table escapes a quote with a backslash.
             for escape in ["\"\"", "\\\""] {
@@ -103,12 +102,13 @@ impl<'a> Cursor<'a> {
                     return (inside[..end].replace(escape, "\"").into(), Origin::Quoted);
                 }
             }
-            origin = Origin::BadQuote;
         }
         let (text, rest) =
             self.rest.split_at(self.rest.find(|c| self.ends_field(c)).unwrap_or(self.rest.len()));
         self.rest = rest;
-        (text.into(), origin)
+        // In `"Big" pipe` the quotes are part of the text.
+        let is_open = text.starts_with('"') && text.matches('"').count() % 2 == 1;
+        (text.into(), if is_open { Origin::BadQuote } else { Origin::Bare })
     }
 
     /// The position of the first quote that is not escaped, if the field ends there.

@@ -55,6 +55,7 @@ pub(crate) fn drop_labelled(
         let heads_numbers = row.fields().skip(column).any(|field| field.kind == Kind::Quantity);
         let is_certain = has_formula(row)
             || heads_numbers && (row.after_gap() || !among_labels && (is_total || column == 0))
+            || is_grand_total(row)
             || is_total && sums_up(row, above, numeric);
         if is_certain {
             let dropped = rows.drain(start..);
@@ -74,6 +75,21 @@ pub(crate) fn drop_labelled(
         }
     }
     Ok(())
+}
+
+pub(crate) fn is_grand_total(row: Row<'_>) -> bool {
+    label(row, &["grand total"]).is_some()
+}
+
+/// Whether a row in the midst of the data is labelled as a summary. Excel writes `A Total` below the
+/// group `A`, and `Grand Total` at the end.
+pub(crate) fn is_subtotal(row: Row<'_>, numeric: &[bool], has_grand_total: bool) -> bool {
+    let Some(column) = row.fields().position(|field| field.kind == Kind::Text) else { return false };
+    let word = row.field(column).text;
+    let is_labelled = word.eq_ignore_ascii_case("subtotal")
+        || has_grand_total && word.ends_with(" Total")
+        || numeric.get(column) == Some(&true) && is_among(TOTALS, word);
+    is_labelled && row.fields().skip(column).any(|field| field.kind == Kind::Quantity)
 }
 
 fn sums_up(row: Row<'_>, above: &[Row<'_>], numeric: &[bool]) -> bool {

@@ -2,13 +2,15 @@
 
 use std::io::Cursor;
 
-use calamine::{DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx};
+use calamine::{
+    DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, XlsxFormulaMetadata as Formula,
+};
 
 use crate::archive::{self, damaged};
 use crate::error::{Result, listed, shown};
 use crate::grid::{Grid, Origin};
 use crate::options::same_name;
-use crate::{Header, ReadOptions, TableError, header};
+use crate::{Cell, Header, MAX_LINES, ReadOptions, TableError, header};
 
 type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
@@ -96,7 +98,7 @@ fn cells(
         let Some((text, origin)) = spell(cell.value, formula, column).filter(|_| line >= first_line) else {
             continue;
         };
-        if (line, column) <= last || line > crate::MAX_LINES as u32 {
+        if (line, column) <= last || line > MAX_LINES as u32 {
             return Err(damaged("its cells are out of order"));
         }
         if line > last.0 {
@@ -112,10 +114,9 @@ fn cells(
     Ok(grid)
 }
 
-fn formula_text(formula: &calamine::XlsxFormulaMetadata) -> &str {
-    use calamine::XlsxFormulaMetadata::{Normal, Shared};
+fn formula_text(formula: &Formula) -> &str {
     match formula {
-        Normal { formula, .. } | Shared { formula, .. } => formula,
+        Formula::Normal { formula, .. } | Formula::Shared { formula, .. } => formula,
         _ => "",
     }
 }
@@ -128,7 +129,7 @@ fn spell(value: DataRef<'_>, formula: Option<&str>, column: usize) -> Option<(St
             (format!("={}", formula?), if is_total { Origin::Total } else { Origin::Uncomputed })
         }
         DataRef::Int(value) => (value.to_string(), number),
-        DataRef::Float(value) => (crate::Cell::Number(value).spelled(), number),
+        DataRef::Float(value) => (Cell::Number(value).spelled(), number),
         DataRef::Bool(value) => (value.to_string().to_uppercase(), Origin::Bare),
         DataRef::String(text) => (text, Origin::Bare),
         DataRef::SharedString(text) => (text.to_owned(), Origin::Bare),

@@ -5,7 +5,10 @@ use crate::{all_give, check, try_read};
 const XY: &str = "x: 1.5 3 | y: 2 4.25";
 
 /// Each has rows or columns that are not data.
-const CLUTTERED: [&str; 25] = [
+const CLUTTERED: [&str; 28] = [
+    "x,y\n-,-\n1.5,2\n3,4.25\n",
+    "x,y\n1.5,2\nSum,2\n3,4.25\n",
+    "Results\nExported on: 3 May, 2024\nx y\n1.5 2\n3 4.25\n",
     "Trial 7\n\nx,y\n1.5,2\n3,4.25\n",
     "Trial of May,\n,\nx,y\n1.5,2\n3,4.25\n",
     "Exported by,Bench 2\nDate,2024-05-01\n\nx,y\n1.5,2\n3,4.25\n",
@@ -115,6 +118,8 @@ fn text_that_may_be_data_is_kept() {
         ("y\nbroken\n1\n2\nlost\n", "y", "y: 'broken' 1 2 'lost'"),
         ("y\nbroken\n1\n2\n", "", "y: 'broken' 1 2"),
         ("x,y\nabout 1,2\n3,4\n5,6\n", "", "x: 'about 1' 3 5 | y: 2 4 6"),
+        ("g,y\na,1\n\nvery good,\n", "g y", "g: 'a' 'very good' | y: 1 _"),
+        ("g,y\na,1\n\nSource: the bench,\n", "g y", "g: 'a' | y: 1"),
         ("who,y\nAda,1\nMax,2\n", "y", "who: 'Ada' 'Max' | y: 1 2"),
         ("kind,y\ntotal,1\nfree,2\ntotal,4\n", "y", "kind: 'total' 'free' 'total' | y: 1 2 4"),
         ("id,y\n#1,5\n#2,6\n", "y", "id: '#1' '#2' | y: 5 6"),
@@ -132,5 +137,6 @@ fn totals_are_never_taken_for_data() {
         ("y\n1\n2\n3\n4\n5\n6.5\n21.5\n", "y", "!line 8: in column `y`, the last value, 21.5, is the sum"),
         ("y\n1\n2\n3\n4\n5\n6\n\n3.5\n", "y", "!is the mean"),
         ("y\n1\n2\n3\n", "y", "y: 1 2 3"),
+        ("g,y\na,1\na Total,1\nb,2\nb Total,2\nGrand Total,3\n", "y", "g: 'a' 'b' | y: 1 2"),
     ]);
 }

@@ -1,8 +1,12 @@
 //! The reader, tried as its callers use it.
 
 mod layout;
+mod limits;
+mod properties;
+mod stored;
 mod text;
 mod values;
+mod workbook;
 
 use simile_table::{Cell, ReadOptions, Table, TableError, read};
 

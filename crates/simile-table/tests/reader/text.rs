@@ -37,6 +37,9 @@ fn spaces_and_commas_inside_a_lone_column_do_not_split_it() {
         ("grade\nvery good\nso bad\n", "", "grade: 'very good' 'so bad'"),
         ("grade\nvery good\nso bad\n", "grade", "grade: 'very good' 'so bad'"),
         ("y\n1 234\n12 345,5\n", "", "y: 1234 12345.5"),
+        ("y\nx or y\nnot at all\n", "y", "y: 'x or y' 'not at all'"),
+        ("y\nx y\ndose 5\nNA\ndose 6\n", "y", "y: 'x y' 'dose 5' _ 'dose 6'"),
+        ("y\na; b\n", "y", "y: 'a; b'"),
         ("y\n> 5\n< 2\n", "", "y: >5 <2"),
         ("y\n1,5\n2,25\n", "y", "y: 1.5 2.25"),
         ("y\n1,5\n2,25\n", "", "y: 1.5 2.25"),
@@ -73,6 +76,7 @@ fn quotes_never_swallow_rows() {
     check(&[
         ("x,s\n1,\"a, \"\"b\"\"\"\n2,5\" pipe\n", "", "x: 1 2 | s: 'a, \"b\"' '5\" pipe'"),
         ("\"x\" \"s\"\n1 \"a \\\"b\\\" c\"\n", "", "x: 1 | s: 'a \"b\" c'"),
+        ("x,s\n1,\"Big\" pipe\n", "x", "x: 1 | s: '\"Big\" pipe'"),
         ("x,s\n1,\"open\n2,b\n3,c\n", "x", "!line 2: the quote that opens"),
         ("x,s\n1,\"open\n2,\"b\"\n", "x", "!line 2: the quote that opens"),
         ("x,s\n1,a\n2,\"\n3,\"\n4,b\n", "x", "!line 3: the quote that opens"),
@@ -103,6 +107,7 @@ fn encodings_are_found() {
     all_give("Größe: 1234.5 | µ: 'grün'", "größe", &files);
     let cyrillic = encoding_rs::WINDOWS_1251.encode("я\n1\n").0;
     check(&[(&cyrillic, "я", "я: 1"), (&cyrillic, "--encoding=cp1251", "я: 1")]);
+    check(&[(b"y\nJos\xc3\xa9\nZo\xeb\n", "y", "!line 3: the text is not valid UTF-8")]);
     check(&[(b"y\n1\n\xff\n", "--encoding=utf-8", "!line 3: the text is not valid UTF-8")]);
 }
 
@@ -110,7 +115,7 @@ fn encodings_are_found() {
 fn other_formats_are_named() {
     check::<&[u8]>(&[
         (b"", "", "!the file is empty"),
-        (b" \n\n", "", "!the file is empty"),
+        (b" \n,,\n", "", "!the file is empty"),
         (b"\xd0\xcf\x11\xe0\xa1\xb1", "", "!.xls"),
         (b"\x1f\x8b\x08\0", "", "!gzip"),
         (b"[\n {\"y\": 1}]", "", "!JSON"),

@@ -32,6 +32,13 @@ fn words_for_missing_values_stay_labels_among_labels() {
 }
 
 #[test]
+fn labels_that_look_the_same_are_the_same() {
+    check(&[("Title\ncafe\u{301}\nJose\u{301}\nleft\u{a0}c\u{200b}ue\n", "café", "café: 'José' 'left cue'")]);
+    let notes = try_read("cue\nleft\nright\nLeft\n", "cue").unwrap().notes;
+    assert_eq!(notes, ["In column `cue`, `left` and `Left` count as different labels."]);
+}
+
+#[test]
 fn thousands_are_told_from_decimals_by_evidence() {
     check(&[
         ("y\n1.234\n2.345\n", "", "y: 1.234 2.345"),
