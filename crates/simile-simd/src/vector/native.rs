@@ -103,8 +103,9 @@ pub unsafe trait Native: Copy {
     /// How many entries `look_up` reaches. Zero where it has no instruction.
     const TABLE: usize = 0;
 
-    /// Runs `work` in a function that is compiled for this instruction set.
-    fn enter<R>(work: impl FnOnce() -> R) -> R;
+    /// Runs `work` in a function that is compiled for this instruction set. It is not `FnOnce`, which would be
+    /// called through a shim that is not inlined.
+    fn enter<R>(work: impl FnMut() -> R) -> R;
 
     fn splat(x: Self::Real) -> Self;
     fn add(self, other: Self) -> Self;

@@ -103,7 +103,7 @@ unsafe impl<T: Real, const L: usize> Native for Portable<T, L> {
     }
 
     #[inline(never)]
-    fn enter<R>(work: impl FnOnce() -> R) -> R {
+    fn enter<R>(mut work: impl FnMut() -> R) -> R {
         work()
     }
 

@@ -19,7 +19,7 @@ pub struct Integers(__m256i);
 pub struct Mask<N>(N);
 
 #[target_feature(enable = "avx2,fma,bmi1,bmi2,popcnt")]
-fn enter<R>(work: impl FnOnce() -> R) -> R {
+fn enter<R>(mut work: impl FnMut() -> R) -> R {
     work()
 }
 
@@ -119,7 +119,7 @@ unsafe impl Native for Single {
     }
 
     #[inline(always)]
-    fn enter<R>(work: impl FnOnce() -> R) -> R {
+    fn enter<R>(work: impl FnMut() -> R) -> R {
         // SAFETY: the features were detected before this type was chosen.
         unsafe { enter(work) }
     }
@@ -152,7 +152,7 @@ unsafe impl Native for Double {
     }
 
     #[inline(always)]
-    fn enter<R>(work: impl FnOnce() -> R) -> R {
+    fn enter<R>(work: impl FnMut() -> R) -> R {
         Single::enter(work)
     }
 }

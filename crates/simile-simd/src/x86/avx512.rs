@@ -14,7 +14,7 @@ pub struct Double(__m512d);
 pub struct Integers(__m512i);
 
 #[target_feature(enable = "avx512f,avx512dq,avx512bw,avx512vl,avx2,fma,bmi1,bmi2,popcnt")]
-fn enter<R>(work: impl FnOnce() -> R) -> R {
+fn enter<R>(mut work: impl FnMut() -> R) -> R {
     work()
 }
 
@@ -69,7 +69,7 @@ unsafe impl Native for Single {
     }
 
     #[inline(always)]
-    fn enter<R>(work: impl FnOnce() -> R) -> R {
+    fn enter<R>(work: impl FnMut() -> R) -> R {
         // SAFETY: the features were detected before this type was chosen.
         unsafe { enter(work) }
     }
@@ -105,7 +105,7 @@ unsafe impl Native for Double {
     }
 
     #[inline(always)]
-    fn enter<R>(work: impl FnOnce() -> R) -> R {
+    fn enter<R>(work: impl FnMut() -> R) -> R {
         Single::enter(work)
     }
 }
