@@ -1,12 +1,11 @@
 //! Groups of flags that several commands share.
 
-use std::hash::{BuildHasher, RandomState};
 use std::path::PathBuf;
 
 use simile_table::{Decimal, Delimiter, Encoding, Header, Sheet};
 
 use super::parsers;
-use crate::{Data, Error, Model, ReadOptions, Result, Setting};
+use crate::{Data, Error, Model, Problem, ReadOptions, Result, Setting, SimulateOptions};
 
 /// A model and its data.
 #[derive(clap::Args)]
@@ -24,6 +23,64 @@ impl Inputs {
         let model = Model::open(&self.model)?;
         let data = self.reading.open(&self.data, ReadOptions::for_model(&model))?;
         Ok((model, data))
+    }
+
+    /// The model bound to its data, with a note on standard error for whatever the reader passed over.
+    pub fn problem(&self) -> Result<Problem> {
+        let (model, data) = self.open()?;
+        for table in &data.tables {
+            table.notes.iter().for_each(|note| super::output::note(&format!("note: {}: {note}", table.name)));
+        }
+        Problem::new(&model, &data)
+    }
+
+    /// The arguments that name these inputs again; `None` if one of them is standard input.
+    pub fn arguments(&self) -> Option<Vec<String>> {
+        let path = |path: &PathBuf| match path.display().to_string() {
+            text if text == "-" => None,
+            text if text.starts_with('-') => Some(format!("./{text}")),
+            text => Some(text),
+        };
+        let paths: Option<Vec<String>> = [&self.model].into_iter().chain(&self.data).map(path).collect();
+        Some([paths?, self.reading.arguments()].concat())
+    }
+}
+
+/// A model, and the shape of the data sets to simulate from it.
+#[derive(clap::Args)]
+pub(super) struct Template {
+    #[command(flatten)]
+    inputs: Inputs,
+    /// How many rows each simulated data set has [default: as many as DATA has, or 100]
+    #[arg(long, value_name = "N", value_parser = parsers::count)]
+    rows: Option<usize>,
+}
+
+impl Template {
+    pub fn has_data(&self) -> bool {
+        !self.inputs.data.is_empty() && self.rows.is_none()
+    }
+
+    /// Without data, a problem of the right shape is simulated at `at`, or at the medians of the priors.
+    pub fn problem(&self, at: &[(String, Setting)]) -> Result<Problem> {
+        if self.has_data() {
+            return self.inputs.problem();
+        }
+        let (model, data) = self.inputs.open()?;
+        let priors = &model.checked.priors;
+        let medians = priors.parameters_at(&priors.quantile(&vec![0.5; priors.parameters.len()]));
+        let medians = model.parameters().map(str::to_owned).zip(medians.into_iter().map(Setting::Number));
+        let at = if at.is_empty() { medians.collect() } else { at.to_vec() };
+        let options = SimulateOptions { at, rows: self.rows, ..SimulateOptions::new() };
+        Problem::new(&model, &crate::simulate(&model, &data, &options)?)
+    }
+
+    pub fn arguments(&self) -> Vec<String> {
+        let inputs = self
+            .inputs
+            .arguments()
+            .unwrap_or_else(|| vec![self.inputs.model.display().to_string(), "-".to_owned()]);
+        inputs.into_iter().chain(self.rows.map(|rows| format!("--rows={rows}"))).collect()
     }
 }
 
@@ -50,6 +107,22 @@ pub(super) struct Reading {
 const READING: &str = "Reading data (found from each file unless given)";
 
 impl Reading {
+    fn arguments(&self) -> Vec<String> {
+        fn flag(name: &str, value: Option<impl std::fmt::Display>) -> Option<String> {
+            value.map(|value| format!("--{name}={value}"))
+        }
+        let Self { delimiter, decimal, encoding, sheet, header } = self;
+        let (delimiter, decimal) = (flag("delimiter", *delimiter), flag("decimal", *decimal));
+        let flags = [
+            delimiter,
+            decimal,
+            flag("encoding", *encoding),
+            flag("sheet", sheet.as_ref()),
+            flag("header", *header),
+        ];
+        flags.into_iter().flatten().collect()
+    }
+
     /// `options` name the wanted columns, and the flags settle the rest.
     pub fn open(&self, paths: &[PathBuf], options: ReadOptions) -> Result<Data> {
         let Self { delimiter, decimal, encoding, header, .. } = *self;
@@ -96,11 +169,4 @@ pub(super) struct Running {
     /// How many threads to use; it changes no result [default: one for each core]
     #[arg(long, value_name = "N", value_parser = parsers::threads)]
     pub threads: Option<usize>,
-}
-
-impl Running {
-    /// Without `--seed`, each call gives a new one, short enough to type back.
-    pub fn seed_or_new(&self) -> u64 {
-        self.seed.unwrap_or_else(|| RandomState::new().hash_one(()) % 1_000_000_000)
-    }
 }

@@ -1,11 +1,19 @@
 //! The `simile` command: one file for each subcommand.
 
+mod calibrate;
 mod check;
+mod compare;
 mod example;
+mod fit;
 mod flags;
+mod likelihood;
 mod output;
 mod parsers;
+mod progress;
+mod report;
+mod resume;
 mod simulate;
+mod study;
 
 use std::ffi::OsString;
 
@@ -24,10 +32,25 @@ Exit codes:
   0  finished, and every check passed
   1  failed while running
   2  bad model, data or flags
-  3  finished and written, but a check failed: do not trust it yet";
+  3  finished and written, but a check failed: do not trust it yet
+130  stopped by Ctrl-C; `simile resume` carries on";
 
 #[derive(Subcommand)]
 enum Command {
+    /// Find the posterior of a model's parameters
+    Fit(fit::Args),
+    /// Carry on with a run that was stopped, or extend a finished one
+    Resume(resume::Args),
+    /// Rebuild a run's report, or overlay the posteriors of several
+    Report(report::Args),
+    /// Estimate the likelihood at one parameter value
+    Likelihood(likelihood::Args),
+    /// Fit over a grid of intervals and simulations, and recommend a setting
+    Study(study::Args),
+    /// Check that fits to data simulated from the model recover the truth
+    Calibrate(calibrate::Args),
+    /// Rank models of the same data by their evidence
+    Compare(compare::Args),
     /// Show what is understood of a model and its data, without fitting
     Check(check::Args),
     /// Simulate data at given parameter values, as CSV on standard output
@@ -46,6 +69,13 @@ pub fn run_cli(args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u
         }
     };
     let outcome = match command {
+        Command::Fit(args) => fit::run(&args),
+        Command::Resume(args) => resume::run(&args),
+        Command::Report(args) => report::run(&args),
+        Command::Likelihood(args) => likelihood::run(&args),
+        Command::Study(args) => study::run(&args),
+        Command::Calibrate(args) => calibrate::run(&args),
+        Command::Compare(args) => compare::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Simulate(args) => simulate::run(&args),
         Command::Example(args) => example::run(&args),

@@ -17,6 +17,15 @@ pub(super) fn print_json(value: &impl serde::Serialize) -> Result<()> {
     print(&(json + "\n"))
 }
 
+/// Writes a result as its table, or as JSON.
+pub(super) fn result(
+    as_json: bool,
+    table: &impl std::fmt::Display,
+    json: impl FnOnce() -> String,
+) -> Result<()> {
+    print(&if as_json { json() } else { printable(&format!("{table}\n")) })
+}
+
 /// Writes part of a long result, and fails if the reader has gone away so that the work stops.
 pub(super) fn stream(text: &str) -> Result<()> {
     let mut stdout = io::stdout().lock();

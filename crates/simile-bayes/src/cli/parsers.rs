@@ -32,7 +32,6 @@ fn at_most(text: &str, most: u64) -> Parsed<usize> {
 }
 
 /// A time such as `90s`, `10m` or `1h30m`. A bare number is in seconds.
-#[allow(dead_code, reason = "for the commands that fit")]
 pub(super) fn duration(text: &str) -> Parsed<Duration> {
     let seconds = || {
         let (mut rest, mut total) = (text.trim(), 0.0);

@@ -23,7 +23,7 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> Result<u8> {
     let (model, data) = args.inputs.open()?;
-    let (seed, threads) = (args.running.seed_or_new(), args.running.threads);
+    let (seed, threads) = (args.running.seed.unwrap_or_else(crate::threads::new_seed), args.running.threads);
     let options =
         SimulateOptions { at: args.at.settings(), rows: args.rows, seed, threads, simulators: Vec::new() };
     let plan = Plan::new(&model, &data, &options)?;

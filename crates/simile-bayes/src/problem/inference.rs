@@ -12,7 +12,6 @@ use crate::{Error, Model, Problem, Result};
 
 impl Problem {
     /// Fails if an `external` term has no simulator, or if there is nothing to fit.
-    #[allow(dead_code, reason = "for the commands that fit")]
     pub(crate) fn inference(&self) -> Result<simile_infer::Problem> {
         let (name, terms) = (self.model.name(), &self.model.checked.terms);
         if self.model.parameters().len() == 0 {
@@ -30,6 +29,16 @@ impl Problem {
         }
         exact.extend(self.supplied_exact.iter().cloned());
         Ok(simile_infer::Problem { prior: Arc::new(ModelPrior::new(&self.model)), exact, simulated })
+    }
+
+    /// Every term that can be simulated, `observe` ones too, for predictive checks.
+    pub(crate) fn checkable(&self) -> simile_infer::Problem {
+        let simulated = (0..self.binding.terms.len()).filter_map(|index| self.simulated_term(index).ok());
+        simile_infer::Problem {
+            prior: Arc::new(ModelPrior::new(&self.model)),
+            exact: Vec::new(),
+            simulated: simulated.collect(),
+        }
     }
 
     fn simulated_term(&self, index: usize) -> Result<SimulatedTerm> {

@@ -5,9 +5,10 @@ mod replicate;
 #[cfg(test)]
 mod tests;
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use simile_infer::{ExactTerm, Simulator};
+use simile_infer::{ExactTerm, Simulator, Value};
 
 use crate::bind::{Binding, TermUse};
 use crate::simulators::Simulators;
@@ -98,14 +99,41 @@ impl Problem {
         Ok(self)
     }
 
-    #[allow(dead_code, reason = "for the commands that fit")]
     pub(crate) fn model(&self) -> &Model {
         &self.model
     }
 
-    #[allow(dead_code, reason = "for the commands that fit")]
     pub(crate) fn data(&self) -> &Data {
         &self.data
+    }
+
+    pub(crate) fn supplied_exact_terms(&self) -> usize {
+        self.supplied_exact.len()
+    }
+
+    /// Each column or summary that the terms explain, with its values spelled out and sorted.
+    pub(crate) fn observations(&self) -> BTreeMap<String, Vec<String>> {
+        let mut observations = BTreeMap::<String, Vec<String>>::new();
+        for (term, read) in self.model.checked.terms.iter().zip(&self.binding.terms) {
+            let summaries: String =
+                term.summaries.iter().map(|summary| format!(" by {}", summary.name)).collect();
+            for (index, column) in term.columns.iter().enumerate() {
+                let labels = self.labels(&column.name);
+                let spell = |value: Value| match labels.iter().find(|(code, _)| value.exact() == Some(*code))
+                {
+                    Some((_, label)) => label.clone(),
+                    None => format!("{value:?}"),
+                };
+                let values =
+                    read.values.iter().map(|row| row[index]).filter(|value| *value != Value::Missing);
+                observations
+                    .entry(column.name.to_lowercase() + &summaries)
+                    .or_default()
+                    .extend(values.map(spell));
+            }
+        }
+        observations.values_mut().for_each(|values| values.sort_unstable());
+        observations
     }
 
     /// For each term of the model, the rows that it uses.

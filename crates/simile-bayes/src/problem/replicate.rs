@@ -14,13 +14,8 @@ impl Problem {
     ///
     /// A new value is censored if it falls in the range to which its row was censored, or beyond a limit that
     /// the rows around it share. It is written as a bound, so the columns that only flag censoring are emptied.
-    #[allow(dead_code, reason = "for the commands that fit")]
     pub(crate) fn replicate(&self, parameters: &[f64], seed: u64) -> Result<Self> {
-        if !self.supplied_exact.is_empty() {
-            return Err(Error::input(
-                "data cannot be simulated for an exact term that is supplied from outside",
-            ));
-        }
+        self.check_replicable()?;
         let mut tables: Vec<Table> = self.data.tables.iter().map(|table| Table::clone(table)).collect();
         for term in self.model.checked.term_order() {
             let read = &self.binding.terms[term];
@@ -40,9 +35,23 @@ impl Problem {
             table.name = format!("data simulated like {}", table.name);
             table.notes.clear();
         }
-        let data = Data::from_tables(tables);
-        let binding = Arc::new(Binding::new(&self.model, &data, Some(&self.binding))?);
-        Ok(Self { data, binding, ..self.clone() })
+        self.on_data_of(&Self { data: Data::from_tables(tables), ..self.clone() })
+    }
+
+    /// Fails if a term cannot be simulated.
+    pub(crate) fn check_replicable(&self) -> Result<()> {
+        if !self.supplied_exact.is_empty() {
+            return Err(Error::input(
+                "data cannot be simulated for an exact term that is supplied from outside",
+            ));
+        }
+        (0..self.binding.terms.len()).try_for_each(|term| self.simulators.of(term).map(drop))
+    }
+
+    /// This model on the data that [`Problem::replicate`] made for another.
+    pub(crate) fn on_data_of(&self, replica: &Self) -> Result<Self> {
+        let binding = Arc::new(Binding::new(&self.model, &replica.data, Some(&self.binding))?);
+        Ok(Self { data: replica.data.clone(), binding, ..self.clone() })
     }
 
     /// Covariates are read from `table` again, because an earlier term may have made them.

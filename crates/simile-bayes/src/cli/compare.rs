@@ -1,0 +1,61 @@
+//! `simile compare`
+
+use std::path::PathBuf;
+
+use super::flags::{Reading, Running};
+use super::progress::Terminal;
+use super::{output, parsers};
+use crate::compare::check_comparable;
+use crate::{Data, FitOptions, Method, Model, Posterior, Problem, ReadOptions, Result};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// Run folders from --method smc; or .sim models to fit now, and their data files
+    #[arg(required = true, value_name = "RUN|MODEL|DATA")]
+    paths: Vec<PathBuf>,
+    /// Effective draws for each model that is fitted now [default: 1000]
+    #[arg(long, value_name = "N", value_parser = parsers::count)]
+    ess: Option<usize>,
+    /// Print JSON
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    running: Running,
+    #[command(flatten)]
+    reading: Reading,
+}
+
+pub(super) fn run(args: &Args) -> Result<u8> {
+    let (runs, files): (Vec<PathBuf>, Vec<PathBuf>) =
+        args.paths.iter().cloned().partition(|path| path.is_dir());
+    let (models, tables): (Vec<PathBuf>, Vec<PathBuf>) =
+        files.into_iter().partition(|path| path.extension().is_some_and(|ending| ending == "sim"));
+    let models = models.iter().map(Model::open).collect::<Result<Vec<_>>>()?;
+    let mut wanted = ReadOptions::default();
+    models.iter().for_each(|model| wanted.0.wanted.extend(ReadOptions::for_model(model).0.wanted));
+    let data: Data = args.reading.open(&tables, wanted)?;
+
+    let names: Vec<String> = runs
+        .iter()
+        .map(|run| run.display().to_string())
+        .chain(models.iter().map(|model| model.name().to_owned()))
+        .collect();
+    let mut fits = runs.iter().map(Posterior::open).collect::<Result<Vec<_>>>()?;
+    let stored = fits.iter().map(|fit| Problem::new(fit.model(), fit.data()));
+    let problems =
+        stored.chain(models.iter().map(|model| Problem::new(model, &data))).collect::<Result<Vec<_>>>()?;
+    check_comparable(&names.iter().map(String::as_str).zip(problems.iter().cloned()).collect::<Vec<_>>())?;
+
+    let terminal = Terminal::start();
+    let mut options = FitOptions::new().method(Method::Smc).monitor(terminal.clone());
+    (options.seed, options.settings.ess, options.control.threads) =
+        (args.running.seed, args.ess, args.running.threads);
+    let fitted: Result<Vec<Posterior>> =
+        problems[runs.len()..].iter().map(|problem| crate::fit(problem, &options)).collect();
+    terminal.finish();
+    fits.extend(fitted?);
+    let comparison = crate::compare(names.iter().map(String::as_str).zip(&fits))?;
+    output::result(args.json, &comparison, || comparison.to_json())?;
+    output::warn(comparison.warnings());
+    Ok(terminal.exit_code(comparison.is_trusted()))
+}

@@ -1,0 +1,148 @@
+//! `simile fit`
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use simile_infer::{Settings, Severity};
+
+use super::flags::{Inputs, Running};
+use super::progress::Terminal;
+use super::{output, parsers};
+use crate::fit::Control;
+use crate::{FitOptions, Method, Posterior, Result};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    #[command(flatten)]
+    inputs: Inputs,
+    /// The run folder [default: a new simile-run-N]
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Replace a run that is already in the folder
+    #[arg(long)]
+    force: bool,
+    /// Print summary.json instead of the table
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    running: Running,
+    #[command(flatten)]
+    limit: TimeLimit,
+    #[command(flatten)]
+    estimating: Estimating,
+    #[command(flatten)]
+    sampling: Sampling,
+}
+
+const TUNING: &str = "Tuning (chosen for you unless given)";
+
+/// How the likelihood is estimated.
+#[derive(clap::Args)]
+pub(super) struct Estimating {
+    /// auto; paper, as Hamada et al. wrote it; or smc, for several modes and the evidence
+    #[arg(long, default_value = "auto", help_heading = TUNING)]
+    method: Method,
+    /// Use an even grid with this many intervals [paper: 100, or 50 for several columns]
+    #[arg(long, value_name = "N", value_parser = parsers::count, help_heading = TUNING)]
+    intervals: Option<usize>,
+    /// Simulations for each term in each estimate of the likelihood [paper: 1e7]
+    #[arg(long, value_name = "N", value_parser = parsers::whole, help_heading = TUNING)]
+    sims: Option<u64>,
+}
+
+/// How long the chains run.
+#[derive(clap::Args)]
+pub(super) struct Sampling {
+    /// Run until every parameter has this many effective draws [default: 1000]
+    #[arg(long, value_name = "N", value_parser = parsers::count, help_heading = TUNING)]
+    ess: Option<usize>,
+    /// How many chains [default: 4; paper: 1]
+    #[arg(long, value_name = "N", value_parser = parsers::count, help_heading = TUNING)]
+    chains: Option<usize>,
+    /// Draws to keep from each chain [paper: 10000]
+    #[arg(long, value_name = "N", value_parser = parsers::count, help_heading = TUNING)]
+    draws: Option<usize>,
+    /// Steps of each chain before the first kept draw [paper: 1000]
+    #[arg(long, value_name = "N", value_parser = parsers::whole, help_heading = TUNING)]
+    warmup: Option<u64>,
+}
+
+#[derive(clap::Args)]
+pub(super) struct TimeLimit {
+    /// Stop after this long, as in 90s, 10m or 2h [default: 10m for the default fit]
+    #[arg(long, value_name = "TIME", value_parser = parsers::duration)]
+    max_time: Option<Duration>,
+}
+
+impl Estimating {
+    pub fn settings(&self) -> Settings {
+        Settings {
+            method: self.method,
+            intervals: self.intervals,
+            simulations: self.sims,
+            ..Settings::default()
+        }
+    }
+}
+
+impl Sampling {
+    pub fn settings(&self, others: Settings) -> Settings {
+        let Self { ess, chains, draws, warmup } = *self;
+        Settings { ess, chains, draws, warmup: warmup.map(|steps| steps as usize), ..others }
+    }
+}
+
+impl TimeLimit {
+    pub fn control(&self, threads: Option<usize>, terminal: &Arc<Terminal>) -> Control {
+        Control { threads, max_time: self.max_time, monitor: Some(terminal.clone()) }
+    }
+}
+
+pub(super) fn run(args: &Args) -> Result<u8> {
+    let start = Instant::now();
+    let problem = args.inputs.problem()?;
+    let folder = args.out.clone().unwrap_or_else(|| unused_path("simile-run", ""));
+    let terminal = Terminal::start();
+    let options = FitOptions {
+        settings: args.sampling.settings(args.estimating.settings()),
+        seed: args.running.seed,
+        control: args.limit.control(args.running.threads, &terminal),
+        out: Some(folder.clone()),
+        force: args.force,
+        arguments: args.inputs.arguments(),
+    };
+    let posterior = crate::fit(&problem, &options);
+    terminal.finish();
+    present(&posterior?, &folder, args.json, &terminal, start)
+}
+
+/// `STEM-1ENDING`, or the first such name that is free.
+pub(super) fn unused_path(stem: &str, ending: &str) -> PathBuf {
+    let mut paths = (1..).map(|number: u64| PathBuf::from(format!("{stem}-{number}{ending}")));
+    paths.find(|path| !path.exists()).unwrap_or_default()
+}
+
+/// Prints a fit's result, and returns the exit code.
+pub(super) fn present(
+    posterior: &Posterior,
+    folder: &Path,
+    json: bool,
+    terminal: &Terminal,
+    start: Instant,
+) -> Result<u8> {
+    output::result(json, posterior, || posterior.to_json())?;
+    let folder = output::shell_word(&folder.display().to_string());
+    for finding in &posterior.summary.findings {
+        let label = if finding.severity == Severity::Note { "note" } else { "warning" };
+        output::note(&format!(
+            "{label}: {}",
+            finding.message.replace("simile resume RUN", &format!("simile resume {folder}"))
+        ));
+    }
+    output::note(&format!(
+        "Took {:.1} s. The run and its report.html are in {folder}",
+        start.elapsed().as_secs_f64()
+    ));
+    Ok(terminal.exit_code(posterior.is_trusted()))
+}

@@ -1,0 +1,34 @@
+//! `simile resume`
+
+use std::path::PathBuf;
+use std::time::Instant;
+
+use super::fit::{TimeLimit, present};
+use super::parsers;
+use super::progress::Terminal;
+use crate::{Result, ResumeOptions};
+
+#[derive(clap::Args)]
+pub(super) struct Args {
+    /// The run folder
+    run: PathBuf,
+    /// Carry on until every parameter has this many effective draws, even if the run had finished
+    #[arg(long, value_name = "N", value_parser = parsers::count)]
+    ess: Option<usize>,
+    /// Print summary.json instead of the table
+    #[arg(long)]
+    json: bool,
+    /// How many threads to use; it changes no result [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = parsers::threads)]
+    threads: Option<usize>,
+    #[command(flatten)]
+    limit: TimeLimit,
+}
+
+pub(super) fn run(args: &Args) -> Result<u8> {
+    let (start, terminal) = (Instant::now(), Terminal::start());
+    let options = ResumeOptions { ess: args.ess, control: args.limit.control(args.threads, &terminal) };
+    let posterior = crate::resume(&args.run, &options);
+    terminal.finish();
+    present(&posterior?, &args.run, args.json, &terminal, start)
+}

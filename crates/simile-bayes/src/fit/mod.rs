@@ -1,0 +1,155 @@
+//! Runs a fit to its end, saving it on the way, and resumes one.
+
+mod host;
+mod options;
+mod predictive;
+
+use std::path::Path;
+use std::time::{Duration, Instant};
+
+use simile_infer::{Finding, Fit, FitError, Journal, Kind, Method, Runner, Settings, Severity, Stream};
+
+pub(crate) use host::{Host, fit_error};
+pub(crate) use options::{Control, check_range, flags};
+pub use options::{FitOptions, ResumeOptions};
+
+use crate::posterior::Summary;
+use crate::run::{Folder, Inputs};
+use crate::threads::on_threads;
+use crate::{Error, Posterior, Problem, Result};
+
+const CHECKPOINT_EVERY: Duration = Duration::from_millis(1500);
+const DEFAULT_MAX_TIME: Duration = Duration::from_secs(600);
+
+/// Finds the posterior. A result that may be wrong is no error: see [`Posterior::is_trusted`].
+///
+/// ```
+/// use simile_bayes::{Data, FitOptions, Model, Problem, fit};
+///
+/// let model = Model::parse("param mu ~ normal(0, 10) \n simulate y { y = normal(mu, 1) }")?;
+/// let data = Data::from_columns([("y", vec![1.62, 0.39, 2.71, 1.28])])?;
+/// let posterior = fit(&Problem::new(&model, &data)?, &FitOptions::new().seed(1))?;
+/// assert!(posterior.is_trusted());
+/// assert!((posterior.estimate("mu").unwrap().mean - 1.5).abs() < 0.1);
+/// # Ok::<(), simile_bayes::Error>(())
+/// ```
+pub fn fit(problem: &Problem, options: &FitOptions) -> Result<Posterior> {
+    let settings = options.checked_settings()?;
+    let inference = problem.inference()?;
+    let fit = Fit::new(&inference, settings.clone()).map_err(|error| fit_error(problem.model(), error))?;
+    let inputs = Inputs::new(problem, settings, options.arguments.clone());
+    let folder = options.out.as_ref().map(|path| Folder::create(path, &inputs, options.force)).transpose()?;
+    let work = Work { problem, inference, inputs, folder: folder.as_ref(), control: &options.control };
+    let result = on_threads(options.control.threads, || work.run(fit, Journal::default()));
+    if let (Err(Error::Input(_)), Some(folder)) = (&result, folder) {
+        // The run can never be resumed, and would only stand in the way of the mended one.
+        folder.abandon();
+    }
+    result
+}
+
+/// Carries on with the run in `folder`, to the very draws that an uninterrupted run would have given.
+pub fn resume(folder: impl AsRef<Path>, options: &ResumeOptions) -> Result<Posterior> {
+    resume_with(folder, options, Ok)
+}
+
+/// As [`resume`], for a run that had simulators or exact terms from outside its model. A folder never
+/// holds code, so `supply` must add them to the stored problem again.
+pub fn resume_with(
+    folder: impl AsRef<Path>,
+    options: &ResumeOptions,
+    supply: impl FnOnce(Problem) -> Result<Problem>,
+) -> Result<Posterior> {
+    check_range("ess", options.ess, 1, usize::MAX)?;
+    let (folder, inputs) = Folder::reopen(folder.as_ref())?;
+    let problem = &supply(Problem::new(&inputs.model, &inputs.data)?)?;
+    inputs.check_supplied(problem)?;
+    let inference = problem.inference()?;
+    let mut fit = match folder.checkpoint()? {
+        Some(fit) => fit,
+        None => Fit::new(&inference, inputs.settings.clone())
+            .map_err(|error| fit_error(problem.model(), error))?,
+    };
+    if let Some(ess) = options.ess {
+        fit.extend(ess);
+        folder.save_checkpoint(&fit)?;
+    }
+    let journal = folder.journal();
+    let work = Work { problem, inference, inputs, folder: Some(&folder), control: &options.control };
+    on_threads(options.control.threads, || work.run(fit, journal))
+}
+
+struct Work<'a> {
+    problem: &'a Problem,
+    inference: simile_infer::Problem,
+    inputs: Inputs,
+    folder: Option<&'a Folder>,
+    control: &'a Control,
+}
+
+impl Work<'_> {
+    fn run(self, mut fit: Fit, journal: Journal) -> Result<Posterior> {
+        let limit = self.control.max_time.or(default_max_time(fit.settings()));
+        let host = Host::new(self.control, limit, self.folder);
+        let mut runner = Runner::new(&self.inference, &host, journal);
+        self.advance(&mut fit, &mut runner)?;
+
+        let mut outcome = fit.outcome(&self.inference);
+        if !fit.is_finished() {
+            outcome.findings.insert(0, unfinished(host.is_interrupted(), limit, self.folder.is_some()));
+        }
+        let host = Host::new(self.control, None, None);
+        let stream = Stream::new(fit.settings().seed).named("predictive");
+        let (predictive, checked) = match predictive::simulate(self.problem, &outcome, &host, stream) {
+            // The draws matter more than their picture.
+            Err(FitError::Stopped | FitError::EndlessLoop { .. }) => (Vec::new(), 0),
+            other => other.map_err(|error| fit_error(self.problem.model(), error))?,
+        };
+        let simulations = runner.simulations().max(fit.simulations()) + checked;
+        let summary = Summary::new(self.problem, &fit, &outcome, simulations);
+        let posterior = Posterior::new(self.inputs, summary, outcome, predictive, &fit)?;
+        self.folder.map_or(Ok(()), |folder| posterior.write_results(folder))?;
+        Ok(posterior)
+    }
+
+    /// Steps until the fit is finished or stopped, and leaves its state saved whatever happens.
+    fn advance(&self, fit: &mut Fit, runner: &mut Runner) -> Result<()> {
+        let save = |fit: &Fit| self.folder.map_or(Ok(()), |folder| folder.save_checkpoint(fit));
+        let mut due = Instant::now() + CHECKPOINT_EVERY;
+        while !fit.is_finished() {
+            match fit.step(runner) {
+                Ok(()) if Instant::now() >= due => {
+                    let start = Instant::now();
+                    save(fit)?;
+                    // A huge run must not spend its time on saving.
+                    due = Instant::now() + CHECKPOINT_EVERY.max(10 * start.elapsed());
+                }
+                Ok(()) => {}
+                Err(FitError::Stopped) => break,
+                Err(error) => {
+                    let error = fit_error(self.problem.model(), error);
+                    if !matches!(error, Error::Input(_)) {
+                        // The first error is the one to report.
+                        let _ = save(fit);
+                    }
+                    return Err(error);
+                }
+            }
+        }
+        save(fit)
+    }
+}
+
+fn default_max_time(settings: &Settings) -> Option<Duration> {
+    (settings.method == Method::Auto && settings.draws.is_none()).then_some(DEFAULT_MAX_TIME)
+}
+
+fn unfinished(is_interrupted: bool, limit: Option<Duration>, is_saved: bool) -> Finding {
+    let cause = match limit.filter(|_| !is_interrupted) {
+        Some(limit) => format!("its time limit of {limit:?} ran out"),
+        None => "it was interrupted".to_owned(),
+    };
+    let remedy =
+        if is_saved { "`simile resume RUN` carries on" } else { "Save it and resume, or allow more time" };
+    Finding::new(Kind::Unfinished, Severity::Distrust, format!("the run is unfinished: {cause}. {remedy}"))
+}

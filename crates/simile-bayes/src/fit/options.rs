@@ -1,0 +1,214 @@
+//! What the caller may say about a fit.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::Duration;
+
+use simile_infer::{Method, Settings};
+
+use crate::threads::new_seed;
+use crate::{Error, Monitor, Result};
+
+const MOST_CHAINS: usize = 256;
+const MOST_INTERVALS: usize = 1_000_000;
+const MOST_SIMULATIONS: u64 = 1_000_000_000_000;
+const MOST_WARMUP: usize = 1_000_000;
+
+/// How [`fit`](crate::fit) works. Whatever is not set is chosen by the method.
+#[derive(Clone, Debug, Default)]
+pub struct FitOptions {
+    pub(crate) settings: Settings,
+    pub(crate) seed: Option<u64>,
+    pub(crate) control: Control,
+    pub(crate) out: Option<PathBuf>,
+    pub(crate) force: bool,
+    /// The arguments that name the inputs in the command that repeats the run.
+    pub(crate) arguments: Option<Vec<String>>,
+}
+
+/// How [`resume`](crate::resume) works.
+#[derive(Clone, Debug, Default)]
+pub struct ResumeOptions {
+    pub(crate) ess: Option<usize>,
+    pub(crate) control: Control,
+}
+
+/// What governs the work without changing its result.
+#[derive(Clone, Default)]
+pub(crate) struct Control {
+    pub threads: Option<usize>,
+    pub max_time: Option<Duration>,
+    pub monitor: Option<Arc<dyn Monitor>>,
+}
+
+impl std::fmt::Debug for Control {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_struct("Control")
+            .field("threads", &self.threads)
+            .field("max_time", &self.max_time)
+            .finish_non_exhaustive()
+    }
+}
+
+/// Adds the setters of a `control` field to an options type.
+macro_rules! control_setters {
+    ($options:ty) => {
+        impl $options {
+            /// How many threads to use. It changes no result. By default, one for each core.
+            #[must_use]
+            pub fn threads(mut self, threads: usize) -> Self {
+                self.control.threads = Some(threads);
+                self
+            }
+
+            /// Stops after this long, with what there is so far. The default fit stops after ten minutes.
+            #[must_use]
+            pub fn max_time(mut self, limit: std::time::Duration) -> Self {
+                self.control.max_time = Some(limit);
+                self
+            }
+
+            /// Reports progress to `monitor`, which may also ask for a stop.
+            #[must_use]
+            pub fn monitor(mut self, monitor: std::sync::Arc<dyn $crate::Monitor>) -> Self {
+                self.control.monitor = Some(monitor);
+                self
+            }
+        }
+    };
+}
+
+control_setters!(FitOptions);
+control_setters!(ResumeOptions);
+
+impl FitOptions {
+    /// The default fit, with a new seed, kept in memory.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The method.
+    #[must_use]
+    pub fn method(mut self, method: Method) -> Self {
+        self.settings.method = method;
+        self
+    }
+
+    /// The same seed gives the same draws, on any number of threads.
+    #[must_use]
+    pub fn seed(self, seed: u64) -> Self {
+        Self { seed: Some(seed), ..self }
+    }
+
+    /// How many chains to run.
+    #[must_use]
+    pub fn chains(mut self, chains: usize) -> Self {
+        self.settings.chains = Some(chains);
+        self
+    }
+
+    /// How many draws to keep from each chain. With [`ess`](Self::ess), the least to keep.
+    #[must_use]
+    pub fn draws(mut self, draws: usize) -> Self {
+        self.settings.draws = Some(draws);
+        self
+    }
+
+    /// How many steps each chain takes before the first kept draw.
+    #[must_use]
+    pub fn warmup(mut self, steps: usize) -> Self {
+        self.settings.warmup = Some(steps);
+        self
+    }
+
+    /// Runs until every parameter has this many effective draws. By default 1,000.
+    #[must_use]
+    pub fn ess(mut self, ess: usize) -> Self {
+        self.settings.ess = Some(ess);
+        self
+    }
+
+    /// Uses the paper's even grid, with this many intervals across the range of each column.
+    #[must_use]
+    pub fn intervals(mut self, intervals: usize) -> Self {
+        self.settings.intervals = Some(intervals);
+        self
+    }
+
+    /// How many rows to simulate for each term in each estimate of the likelihood.
+    #[must_use]
+    pub fn sims(mut self, simulations: u64) -> Self {
+        self.settings.simulations = Some(simulations);
+        self
+    }
+
+    /// Keeps the run in this folder as it goes, so that it can be resumed.
+    #[must_use]
+    pub fn out(self, folder: impl AsRef<Path>) -> Self {
+        Self { out: Some(folder.as_ref().to_owned()), ..self }
+    }
+
+    /// Whether a run that is already in the folder may be replaced.
+    #[must_use]
+    pub fn force(self, force: bool) -> Self {
+        Self { force, ..self }
+    }
+
+    /// The settings with their seed, each checked against its range.
+    pub(crate) fn checked_settings(&self) -> Result<Settings> {
+        let settings = Settings { seed: self.seed.unwrap_or_else(new_seed), ..self.settings.clone() };
+        check_range("chains", settings.chains, 1, MOST_CHAINS)?;
+        check_range("draws", settings.draws, 1, usize::MAX)?;
+        check_range("warmup", settings.warmup, 0, MOST_WARMUP)?;
+        check_range("ess", settings.ess, 1, usize::MAX)?;
+        check_range("intervals", settings.intervals, 1, MOST_INTERVALS)?;
+        check_range("sims", settings.simulations, 1, MOST_SIMULATIONS)?;
+        Ok(settings)
+    }
+}
+
+impl ResumeOptions {
+    /// Carries on as the run was asked to.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Carries on until every parameter has this many effective draws, even if the run had finished.
+    #[must_use]
+    pub fn ess(self, ess: usize) -> Self {
+        Self { ess: Some(ess), ..self }
+    }
+}
+
+pub(crate) fn check_range<T: PartialOrd + std::fmt::Display>(
+    name: &str,
+    value: Option<T>,
+    least: T,
+    most: T,
+) -> Result<()> {
+    match value {
+        Some(value) if value < least => {
+            Err(Error::Input(format!("--{name} must be at least {least}, not {value}")))
+        }
+        Some(value) if value > most => {
+            Err(Error::Input(format!("--{name} may be at most {most}, not {value}")))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The flags that ask for these settings.
+pub(crate) fn flags(settings: &Settings) -> Vec<String> {
+    let count = |count: Option<usize>| count.map(|count| count.to_string());
+    let flags = [
+        ("method", (settings.method != Method::Auto).then(|| settings.method.name().to_owned())),
+        ("seed", Some(settings.seed.to_string())),
+        ("chains", count(settings.chains)),
+        ("draws", count(settings.draws)),
+        ("warmup", count(settings.warmup)),
+        ("ess", count(settings.ess)),
+        ("intervals", count(settings.intervals)),
+        ("sims", settings.simulations.map(|count| count.to_string())),
+    ];
+    flags.into_iter().filter_map(|(name, value)| Some([format!("--{name}"), value?])).flatten().collect()
+}

@@ -1,0 +1,101 @@
+//! From a posterior to the input of its report.
+
+use rand::Rng as _;
+use simile_infer::Stream;
+use simile_infer::numeric::show_count;
+use simile_report::{Estimate, Prior, Provenance, Quantity, Run, Setting, Verdict};
+
+use super::Posterior;
+
+const PRIOR_DRAWS: usize = 4000;
+
+impl Posterior {
+    /// `title` names the run.
+    pub(crate) fn report_input(&self, title: &str) -> Run {
+        let summary = &self.summary;
+        let quantity = |((name, estimate), prior): ((&String, &crate::Estimate), Vec<f64>)| {
+            let estimate = report_estimate(estimate);
+            Quantity {
+                name: name.clone(),
+                derived: summary.derived.contains(name),
+                chains: self.draws(name).unwrap_or_default().to_vec(),
+                estimate,
+                flagged: !summary.trusted
+                    && (estimate.rhat > 1.03 || estimate.ess_bulk.min(estimate.ess_tail) < 400.0),
+                prior: Prior::Draws(prior),
+            }
+        };
+        let rows = summary.terms.iter().map(|term| Setting {
+            name: format!("rows for {}", term.name),
+            value: term.to_string(),
+            why: String::new(),
+        });
+        let choices = summary.choices.iter().map(|c| Setting {
+            name: c.name.clone(),
+            value: c.value.clone(),
+            why: c.why.clone(),
+        });
+        Run {
+            title: title.to_owned(),
+            facts: self.facts(),
+            verdict: verdict(summary.finished, summary.trusted),
+            warnings: summary.messages(true),
+            notes: summary.messages(false),
+            quantities: summary.parameters.iter().zip(self.prior_draws()).map(quantity).collect(),
+            predictive: self.predictive.clone(),
+            emulator: None,
+            provenance: Provenance {
+                settings: rows.chain(choices).collect(),
+                model: self.inputs.model.text().to_owned(),
+                command: self.inputs.command(&summary.settings),
+            },
+        }
+    }
+
+    fn facts(&self) -> Vec<(String, String)> {
+        let summary = &self.summary;
+        let files: Vec<&str> = self.inputs.data.tables.iter().map(|table| table.name.as_str()).collect();
+        let evidence = summary
+            .log_evidence
+            .zip(summary.log_evidence_se)
+            .map(|(value, error)| format!("{value:.2} ± {error:.2}"));
+        let facts = [
+            ("Data", (!files.is_empty()).then(|| files.join(", "))),
+            ("Method", Some(summary.method.name().to_owned())),
+            ("Draws", Some(format!("{} × {}", summary.chains, summary.draws))),
+            ("Simulations", Some(show_count(summary.simulations as f64))),
+            ("Seed", Some(summary.seed.to_string())),
+            ("Log evidence", evidence),
+        ];
+        facts.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))).collect()
+    }
+
+    /// For each parameter and derived quantity.
+    fn prior_draws(&self) -> Vec<Vec<f64>> {
+        let priors = &self.inputs.model.checked.priors;
+        let mut columns = vec![Vec::with_capacity(PRIOR_DRAWS); self.summary.parameters.len()];
+        let mut rng = Stream::new(0).rng();
+        for _ in 0..PRIOR_DRAWS {
+            let probabilities: Vec<f64> =
+                priors.parameters.iter().map(|_| rng.random_range(1e-9..1.0)).collect();
+            let values = priors.inputs(&priors.parameters_at(&priors.quantile(&probabilities)));
+            columns.iter_mut().zip(values).for_each(|(column, value)| column.push(value));
+        }
+        columns
+    }
+}
+
+pub(crate) fn verdict(is_finished: bool, has_passed: bool) -> Verdict {
+    match (is_finished, has_passed) {
+        (false, _) => Verdict::Unfinished,
+        (true, false) => Verdict::NotTrusted,
+        (true, true) => Verdict::Trusted,
+    }
+}
+
+pub(crate) fn report_estimate(estimate: &crate::Estimate) -> Estimate {
+    let &crate::Estimate { mean, sd, q2_5, q50, q97_5, mcse_mean, ess_bulk, ess_tail, rhat, .. } = estimate;
+    let [mcse_mean, ess_bulk, ess_tail, rhat] =
+        [mcse_mean, ess_bulk, ess_tail, rhat].map(|x| x.unwrap_or(f64::NAN));
+    Estimate { mean, sd, q2_5, q50, q97_5, mcse_mean, ess_bulk, ess_tail, rhat }
+}

@@ -1,0 +1,205 @@
+//! A run folder that this process may write to. Only files of the run itself are ever removed.
+
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+use std::sync::Mutex;
+
+use simile_infer::{Fit, Journal};
+use simile_report::Report;
+
+use super::files::{PARTIAL, read, seal, unseal, write_atomically, write_quickly};
+use super::inputs::{Inputs, MANIFEST, MODEL, data_name, has_manifest};
+use crate::{Error, Result};
+
+pub(crate) const CHECKPOINT: &str = "checkpoint.bin";
+pub(crate) const SUMMARY: &str = "summary.json";
+pub(crate) const DRAWS: &str = "draws.csv";
+pub(crate) const PREDICTIVE: &str = "predictive.json";
+pub(crate) const REPORT: &str = "report.html";
+const PLOTS: &str = "plots";
+const JOURNAL: &str = "journal.bin";
+/// The system releases the lock when the process ends, however it ends. The file stays, and marks the
+/// folder as a run even when its manifest is damaged.
+const LOCK: &str = "simile.lock";
+
+pub(crate) struct Folder {
+    path: PathBuf,
+    _lock: File,
+    /// With `force`, the inputs of the new run until it has something to save. The old run stays till then.
+    replacement: Mutex<Option<Inputs>>,
+    made: Made,
+}
+
+/// What this process brought into being.
+#[derive(PartialEq)]
+enum Made {
+    Folder,
+    Run,
+    Nothing,
+}
+
+impl Folder {
+    pub fn create(path: &Path, inputs: &Inputs, force: bool) -> Result<Self> {
+        let shown = path.display();
+        if !path.exists() {
+            return Self::create_whole(path, inputs);
+        }
+        let mut entries = fs::read_dir(path)
+            .map_err(|error| Error::Input(format!("cannot use {shown} as a run folder: {error}")))?;
+        if !is_run(path) && entries.next().is_some() {
+            return Err(Error::Input(format!(
+                "{shown} is not empty and is not a run, so it is left alone: choose a new folder"
+            )));
+        }
+        let folder = Self::locked(path, Made::Nothing)?;
+        if !path.join(MANIFEST).exists() && !path.join(SUMMARY).exists() && !path.join(CHECKPOINT).exists() {
+            inputs.write(path)?;
+            return Ok(Self { made: Made::Run, ..folder });
+        }
+        if !force {
+            return Err(Error::Input(format!(
+                "{shown} already holds a run: choose another folder, carry on with `simile resume`, or replace it with --force"
+            )));
+        }
+        Ok(Self { replacement: Mutex::new(Some(inputs.clone())), ..folder })
+    }
+
+    /// Builds the folder under another name and then renames it, so that it can be resumed if it exists at all.
+    fn create_whole(path: &Path, inputs: &Inputs) -> Result<Self> {
+        let cannot = |error: std::io::Error| {
+            Error::Input(format!("cannot create the run folder {}: {error}", path.display()))
+        };
+        let parent = path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+        fs::create_dir_all(parent).map_err(cannot)?;
+        let staged =
+            tempfile::Builder::new().prefix(".simile-").suffix(PARTIAL).tempdir_in(parent).map_err(cannot)?;
+        // The temporary folder is private, and the one inside it has the usual permissions.
+        let inner = staged.path().join("run");
+        fs::create_dir(&inner).map_err(cannot)?;
+        inputs.write(&inner)?;
+        // Windows cannot rename a folder with an open file in it.
+        let early = cfg!(unix).then(|| Self::locked(&inner, Made::Folder)).transpose()?;
+        fs::rename(&inner, path).map_err(|error| if is_run(path) { in_use(path) } else { cannot(error) })?;
+        early.map_or_else(
+            || Self::locked(path, Made::Folder),
+            |folder| Ok(Self { path: path.to_owned(), ..folder }),
+        )
+    }
+
+    pub fn reopen(path: &Path) -> Result<(Self, Inputs)> {
+        // Read first, so that no lock file is left in a folder that is not a run.
+        Inputs::read(path)?;
+        let folder = Self::locked(path, Made::Nothing)?;
+        Ok((folder, Inputs::read(path)?))
+    }
+
+    fn locked(path: &Path, made: Made) -> Result<Self> {
+        let cannot = |error| Error::caused(&format!("cannot lock the run {}", path.display()), error);
+        let lock =
+            File::options().create(true).truncate(false).write(true).open(path.join(LOCK)).map_err(cannot)?;
+        match lock.try_lock() {
+            Ok(()) => Ok(Self { path: path.to_owned(), _lock: lock, replacement: Mutex::new(None), made }),
+            Err(TryLockError::WouldBlock) => Err(in_use(path)),
+            Err(TryLockError::Error(error)) => Err(cannot(error)),
+        }
+    }
+
+    /// Takes back what [`Folder::create`] made.
+    pub fn abandon(self) {
+        if self.made != Made::Nothing && self.clear().is_ok() {
+            let _ = fs::remove_file(self.path.join(LOCK));
+            if self.made == Made::Folder {
+                let _ = fs::remove_dir(&self.path);
+            }
+        }
+    }
+
+    /// Removes the run's files, the manifest first, so that no mixture of two runs can be opened.
+    fn clear(&self) -> Result<()> {
+        let named = [MANIFEST, CHECKPOINT, JOURNAL, SUMMARY, DRAWS, PREDICTIVE, REPORT, MODEL]
+            .map(|name| self.path.join(name));
+        let tables = (0..).map(|index| self.path.join(data_name(index))).take_while(|path| path.exists());
+        remove(named.into_iter().chain(tables).chain(self.plots()).collect())?;
+        let _ = fs::remove_dir(self.path.join(PLOTS));
+        Ok(())
+    }
+
+    fn plots(&self) -> impl Iterator<Item = PathBuf> {
+        let entries = fs::read_dir(self.path.join(PLOTS)).into_iter().flatten().flatten();
+        entries
+            .map(|entry| entry.path())
+            .filter(|path| path.extension().is_some_and(|ending| ending == "svg"))
+    }
+
+    pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
+        if let Some(inputs) = self.replacement.lock().ok().and_then(|mut replacement| replacement.take()) {
+            self.clear()?;
+            inputs.write(&self.path)?;
+        }
+        write_atomically(&self.path.join(name), bytes).map_err(|error| match error {
+            Error::Failed { message, source } => {
+                let message =
+                    format!("{message}. What was saved is safe: make room, and `simile resume` carries on");
+                Error::Failed { message, source }
+            }
+            other => other,
+        })
+    }
+
+    pub fn write_report(&self, report: &Report) -> Result<()> {
+        self.write(REPORT, report.html.as_bytes())?;
+        remove(self.plots().collect())?;
+        write_plots(&self.path.join(PLOTS), report)
+    }
+
+    pub fn save_checkpoint(&self, fit: &Fit) -> Result<()> {
+        self.write(CHECKPOINT, &seal(fit)?)?;
+        remove(if fit.is_finished() { vec![self.path.join(JOURNAL)] } else { Vec::new() })
+    }
+
+    pub fn save_journal(&self, journal: &Journal) -> Result<()> {
+        self.write(JOURNAL, &seal(journal)?)
+    }
+
+    /// `None` if the run was stopped before its first checkpoint.
+    pub fn checkpoint(&self) -> Result<Option<Fit>> {
+        let path = self.path.join(CHECKPOINT);
+        let remedy = "Restore it, or delete it: `simile resume` then starts again, and gives the same draws";
+        read(&path)?.map(|bytes| unseal(&path, &bytes, remedy)).transpose()
+    }
+
+    /// The journal only saves time, so a missing or damaged one counts as empty.
+    pub fn journal(&self) -> Journal {
+        let path = self.path.join(JOURNAL);
+        read(&path).ok().flatten().and_then(|bytes| unseal(&path, &bytes, "").ok()).unwrap_or_default()
+    }
+}
+
+/// Saves a report's figures as files in `folder`.
+pub(crate) fn write_plots(folder: &Path, report: &Report) -> Result<()> {
+    fs::create_dir_all(folder)
+        .map_err(|error| Error::caused(&format!("cannot create {}", folder.display()), error))?;
+    report
+        .figures
+        .iter()
+        .try_for_each(|figure| write_quickly(&folder.join(&figure.name), figure.svg.as_bytes()))
+}
+
+fn is_run(path: &Path) -> bool {
+    path.join(LOCK).exists() || has_manifest(path)
+}
+
+fn in_use(path: &Path) -> Error {
+    Error::Input(format!(
+        "the run {} is in use by another process: wait for it to end, or stop it",
+        path.display()
+    ))
+}
+
+fn remove(paths: Vec<PathBuf>) -> Result<()> {
+    let remove = |path: &PathBuf| {
+        fs::remove_file(path)
+            .map_err(|error| Error::caused(&format!("cannot remove {}", path.display()), error))
+    };
+    paths.iter().filter(|path| path.exists()).try_for_each(remove)
+}

@@ -1,0 +1,12 @@
+//! Run folders. `docs/run-folders.md` describes the format, which every later release must open.
+
+mod files;
+mod folder;
+mod inputs;
+
+pub(crate) use files::{damaged, from_json, read, seal, to_json, write_atomically};
+pub(crate) use folder::{CHECKPOINT, DRAWS, Folder, PREDICTIVE, REPORT, SUMMARY, write_plots};
+pub(crate) use inputs::Inputs;
+
+/// The version of the folder's format, and of `summary.json`.
+pub(crate) const FORMAT: u32 = 1;
