@@ -1,5 +1,6 @@
 //! Runs a fit to its end, saving it on the way, and resumes one.
 
+mod control;
 mod host;
 mod options;
 mod predictive;
@@ -9,9 +10,10 @@ use std::time::{Duration, Instant};
 
 use simile_infer::{Finding, Fit, FitError, Journal, Kind, Method, Runner, Settings, Severity, Stream};
 
+pub(crate) use control::Control;
 pub(crate) use host::{Host, fit_error};
-pub(crate) use options::{Control, check_range, flags};
 pub use options::{FitOptions, ResumeOptions};
+pub(crate) use options::{check_range, flags};
 
 use crate::posterior::Summary;
 use crate::run::{Folder, Inputs};

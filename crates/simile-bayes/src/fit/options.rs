@@ -1,13 +1,12 @@
 //! What the caller may say about a fit.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::time::Duration;
 
 use simile_infer::{Method, Settings};
 
+use super::Control;
 use crate::threads::new_seed;
-use crate::{Error, Monitor, Result};
+use crate::{Error, Result};
 
 const MOST_CHAINS: usize = 256;
 const MOST_INTERVALS: usize = 1_000_000;
@@ -32,54 +31,6 @@ pub struct ResumeOptions {
     pub(crate) ess: Option<usize>,
     pub(crate) control: Control,
 }
-
-/// What governs the work without changing its result.
-#[derive(Clone, Default)]
-pub(crate) struct Control {
-    pub threads: Option<usize>,
-    pub max_time: Option<Duration>,
-    pub monitor: Option<Arc<dyn Monitor>>,
-}
-
-impl std::fmt::Debug for Control {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Control")
-            .field("threads", &self.threads)
-            .field("max_time", &self.max_time)
-            .finish_non_exhaustive()
-    }
-}
-
-/// Adds the setters of a `control` field to an options type.
-macro_rules! control_setters {
-    ($options:ty) => {
-        impl $options {
-            /// How many threads to use. It changes no result. By default, one for each core.
-            #[must_use]
-            pub fn threads(mut self, threads: usize) -> Self {
-                self.control.threads = Some(threads);
-                self
-            }
-
-            /// Stops after this long, with what there is so far. The default fit stops after ten minutes.
-            #[must_use]
-            pub fn max_time(mut self, limit: std::time::Duration) -> Self {
-                self.control.max_time = Some(limit);
-                self
-            }
-
-            /// Reports progress to `monitor`, which may also ask for a stop.
-            #[must_use]
-            pub fn monitor(mut self, monitor: std::sync::Arc<dyn $crate::Monitor>) -> Self {
-                self.control.monitor = Some(monitor);
-                self
-            }
-        }
-    };
-}
-
-control_setters!(FitOptions);
-control_setters!(ResumeOptions);
 
 impl FitOptions {
     /// The default fit, with a new seed, kept in memory.
