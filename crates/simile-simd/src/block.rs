@@ -1,5 +1,7 @@
 //! The registers and the random stream of one call, and the operations on them.
 
+use std::cell::RefCell;
+
 use crate::compact::{self, LaneSet};
 use crate::isa::{Isa, Task};
 use crate::random::{self, Seed, Variate};
@@ -29,11 +31,13 @@ pub enum Arg {
 pub struct Block {
     isa: Isa,
     precision: Precision,
-    seed: Seed,
+    seed: RefCell<Seed>,
     registers: Vec<Register>,
     scratch: Box<[Register; 3]>,
     /// The arguments and the result of a variate that is made in double precision for single lanes.
     widened: Box<[Register; 3]>,
+    /// Lent to tallies.
+    ranks: Vec<Register>,
 }
 
 /// What a kernel works on.
@@ -69,6 +73,7 @@ enum Job<'a> {
 impl<T: Real> Task<T> for (Job<'_>, &Operands<'_>) {
     type Output = ();
 
+    #[inline(always)]
     fn run<N: Native<Real = T>>(self) {
         let (job, operands) = self;
         match job {
@@ -87,10 +92,11 @@ impl Default for Block {
         Self {
             isa: Isa::chosen(),
             precision: Precision::Double,
-            seed: Seed::new(0),
+            seed: Seed::new(0).into(),
             registers: Vec::new(),
             scratch: Box::default(),
             widened: Box::default(),
+            ranks: Vec::new(),
         }
     }
 }
@@ -98,7 +104,7 @@ impl Default for Block {
 impl Block {
     /// Starts a call, keeping the memory of earlier ones.
     pub fn reset(&mut self, isa: Isa, precision: Precision, registers: usize, seed: u64) {
-        (self.isa, self.precision, self.seed) = (isa, precision, Seed::new(seed));
+        (self.isa, self.precision, self.seed) = (isa, precision, Seed::new(seed).into());
         if self.registers.len() < registers {
             self.registers.resize_with(registers, Register::default);
         }
@@ -112,6 +118,8 @@ impl Block {
         }
     }
 
+    /// Inlined, so that each caller keeps only its own job's branch.
+    #[inline(always)]
     fn run(&self, job: Job<'_>, args: &[Arg], out: usize, rows: usize) {
         assert!(rows <= self.capacity());
         let Self { registers, scratch, .. } = self;
@@ -127,19 +135,17 @@ impl Block {
     }
 
     pub fn draw(&mut self, variate: Variate, args: &[Arg], out: usize, rows: usize) {
-        let mut seed = self.seed;
         if self.precision == Precision::Single && variate.needs_double() {
             for start in (0..rows).step_by(capacity::<f64>()) {
                 let end = rows.min(start + capacity::<f64>());
-                self.draw_widened(variate, &mut seed, args, out, start..end);
+                self.draw_widened(variate, args, out, start..end);
             }
         } else {
-            self.run(Job::Draw(variate, &mut seed), args, out, rows);
+            self.run(Job::Draw(variate, &mut self.seed.borrow_mut()), args, out, rows);
         }
-        self.seed = seed;
     }
 
-    fn draw_widened(&mut self, variate: Variate, seed: &mut Seed, args: &[Arg], out: usize, rows: Rows) {
+    fn draw_widened(&mut self, variate: Variate, args: &[Arg], out: usize, rows: Rows) {
         let mut wide_args = [Arg::Shared(0.0); 2];
         for (index, &arg) in args.iter().enumerate() {
             wide_args[index] = arg;
@@ -156,7 +162,7 @@ impl Block {
             out: &self.widened[2],
             rows: rows.len(),
         };
-        self.isa.run::<f64, _>((Job::Draw(variate, seed), &operands));
+        self.isa.run::<f64, _>((Job::Draw(variate, self.seed.get_mut()), &operands));
         convert::<f64, f32>(self.widened[2].lanes(), &mut self.registers[out].lanes()[rows]);
     }
 
@@ -222,11 +228,11 @@ impl Block {
     }
 
     /// Counts the first `rows` rows, with one register for each column.
-    pub fn count(&self, columns: &[usize], rows: usize, tally: &mut Tally<'_>) {
+    pub fn count(&mut self, columns: &[usize], rows: usize, tally: &mut Tally<'_>) {
         let columns = columns.iter().map(|&register| &self.registers[register]);
         match self.precision {
-            Precision::Single => tally.add_registers::<f32>(self.isa, columns, rows),
-            Precision::Double => tally.add_registers::<f64>(self.isa, columns, rows),
+            Precision::Single => tally.add_registers::<f32>(self.isa, columns, &mut self.ranks, rows),
+            Precision::Double => tally.add_registers::<f64>(self.isa, columns, &mut self.ranks, rows),
         }
     }
 }

@@ -49,7 +49,7 @@ impl Isa {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(crate) fn run<T: Lane, K: Task<T>>(self, task: K) -> K::Output {
         match self.0 {
             Level::Portable => task.run::<T::Portable>(),

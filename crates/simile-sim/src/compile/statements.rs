@@ -117,8 +117,18 @@ impl Lowering {
         }
     }
 
+    /// What follows a statement that may break is only for the rows that did not.
     fn statements(&mut self, statements: &[Stmt]) {
-        for (index, statement) in statements.iter().enumerate() {
+        let mut stretches = statements.split_inclusive(|statement| breaks(std::slice::from_ref(statement)));
+        self.stretch(stretches.next().unwrap_or_default());
+        for stretch in stretches {
+            let broken = self.local(self.broken);
+            self.branch(broken, &[], stretch);
+        }
+    }
+
+    fn stretch(&mut self, statements: &[Stmt]) {
+        for statement in statements {
             match statement {
                 Stmt::Assign { local, value } => self.locals[*local] = Some(self.expr(value)),
                 Stmt::If { condition, then, otherwise } => {
@@ -133,10 +143,6 @@ impl Lowering {
                     self.for_loop(*local, bounds, body, *line);
                 }
                 Stmt::Break => self.locals[self.broken] = Some(self.builder.constant(1.0)),
-            }
-            if breaks(std::slice::from_ref(statement)) {
-                let broken = self.local(self.broken);
-                return self.branch(broken, &[], &statements[index + 1..]);
             }
         }
     }

@@ -177,12 +177,16 @@ impl Analysis<'_> {
         while chance > 1e-9 {
             self.nodes(&region.body)?;
             (passes, self.steps) = (passes + 1.0, self.steps + 1);
-            let again = match &region.repeat {
-                Some(repeat) if repeat.passes.is_none_or(|limit| passes < self.shared[limit]) => self
-                    .condition(repeat.again)
-                    .filter(|again| repeat.kind == LoopKind::For || again.truth.hi < 1.0)?,
-                _ => Estimate::constant(0.0),
-            };
+            let repeat =
+                region.repeat.as_ref().filter(|r| r.passes.is_none_or(|limit| passes < self.shared[limit]));
+            let mut again =
+                repeat.map_or(Some(Estimate::constant(0.0)), |repeat| self.condition(repeat.again))?;
+            if region.carried.iter().all(|carried| carried.current.is_none()) {
+                // No pass reads what an earlier one wrote, so this one stands for them all.
+                again.truth = Span::between(0.0, 0.0);
+            } else if again.truth.hi == 1.0 && repeat.is_some_and(|repeat| repeat.kind == LoopKind::While) {
+                return None;
+            }
             for (carried, result) in region.carried.iter().zip(&mut results) {
                 let next = self.registers[carried.next].1.forget_truth();
                 if again.truth.lo < 1.0 {

@@ -68,7 +68,7 @@ fn successive_draws_in_a_row_are_independent() {
     for draw in ["uniform(0, 1)", "normal_cdf(normal(0, 1))", "exp(-gamma(1, 1))", "beta(1, 1)"] {
         let looped = format!("y = 0; x = 0; for i in 1..2 + poisson(1) {{ x = y; y = {draw} }}");
         for statements in [format!("x = {draw}; y = {draw}"), looped] {
-            for (isa, program) in on_each_isa(program_of("x, y", &statements)) {
+            for (isa, program) in on_each_isa(try_program("x, y", &statements).unwrap()) {
                 let columns = program.simulate(&call(100_000, 7)).unwrap();
                 let points = columns[0].iter().copied().zip(columns[1].iter().copied());
                 fills_square(points).unwrap_or_else(|why| panic!("{statements} on {isa}: {why}"));

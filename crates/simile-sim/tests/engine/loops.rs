@@ -86,3 +86,12 @@ fn a_nan_condition_fails_the_row_without_looping() {
         assert!(column(statements, invalid).unwrap().iter().all(|y| y.is_nan()), "{statements}");
     }
 }
+
+#[test]
+fn the_longest_bodies_neither_overflow_the_stack_nor_take_long() {
+    let exits = "y += 1; if y > k { break }; ".repeat(3000);
+    let counts = column(&format!("y = 0; k = poisson(2000); while 1 {{ {exits} }}; y -= k"), call(20, 6));
+    assert_eq!(counts, Ok(vec![1.0; 20]));
+    let nested = format!("y = 0; {} y += 1 {}", "while y < 1 { if y == 0 { ".repeat(45), "} }".repeat(45));
+    assert_eq!(column(&nested, call(20, 6)), Ok(vec![1.0; 20]));
+}

@@ -1,5 +1,8 @@
 //! Single precision is used where it should be, and never where it would show.
 
+use rand::seq::IndexedRandom;
+use rand::{Rng, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus as Random;
 use simile_sim::{Call, Program};
 use simile_simd::{Counter, Precision};
 
@@ -96,6 +99,7 @@ fn rare_events_that_rounding_distorts_get_double_precision() {
 fn ordinary_bodies_get_single_precision() {
     for statements in [
         "y = normal(170, 7)",
+        "y = -1; while y < 0 { y = normal(0, 1) }",
         "y = max(0, normal(1, 2))",
         "y = bernoulli(0.3) * gamma(2, 0.1)",
         "y = weibull(1.5, 3) + gumbel(0, 1)",
@@ -134,7 +138,7 @@ fn the_examples_get_single_precision_and_the_counts_of_double() {
     ];
     for (name, inputs, [lo, hi]) in examples {
         let path = format!("{}/../../examples/{name}/model.sim", env!("CARGO_MANIFEST_DIR"));
-        let body = body_of(&std::fs::read_to_string(path).unwrap());
+        let body = body_of(&std::fs::read_to_string(path).unwrap()).unwrap();
         let mut spans = Vec::new();
         for step in 0..30 {
             let edge = |step: i32| lo * (hi / lo).powf(f64::from(step) / 30.0);
@@ -145,10 +149,54 @@ fn the_examples_get_single_precision_and_the_counts_of_double() {
         let (program, counter) = (Program::compile(&body), Counter::new(body.outputs.len(), &spans));
         let call = Call { inputs, ..call(2_000_000, 2) };
         assert_eq!(program.precision(&call, &counter), Precision::Single, "{name}");
-        let single = program.count(&call, &counter).unwrap();
-        let double = program.count_in(Precision::Double, &Call { seed: 3, ..call }, &counter).unwrap();
-        for (&a, &b) in single.cells.iter().zip(&double.cells) {
-            assert!(f64::from(a.abs_diff(b)) <= 5.5 * f64::from(a + b).sqrt(), "{name}: {a} and {b}");
+        assert!(precisions_agree(&program, call, &counter), "{name}");
+    }
+}
+
+fn precisions_agree(program: &Program, call: Call<'_>, counter: &Counter) -> bool {
+    let single = program.count_in(Precision::Single, &call, counter).unwrap();
+    let double = program.count_in(Precision::Double, &Call { seed: !call.seed, ..call }, counter).unwrap();
+    let mut pairs = single.cells.into_iter().zip(double.cells).chain([(single.failed, double.failed)]);
+    pairs.all(|(a, b)| f64::from(a.abs_diff(b)) <= 5.5 * f64::from(a + b).sqrt())
+}
+
+/// Fills each `#` of a random form with another, down to constants of all sizes and the variable `x`.
+fn random_expression(random: &mut Random, depth: u32) -> String {
+    const LEAVES: &str = "x;x;x;x;normal(0, 1);uniform(0, 1);exponential(1);bernoulli(0.4);poisson(3);gamma(2, 1);\
+                          0;1;2;0.1;0.7;3;30;1e3;1e7;1e-3;1e-7;1e-20;(-1);(-0.3)";
+    const FORMS: &str = "(# + #);(# + #);(# - #);(# * #);(# * #);(# / #);min(#, #);max(#, #);(# < #);(# >= #);(# == #);\
+                         exp(#);log(#);abs(#);sqrt(#);sin(#);tanh(#);inv_logit(#);floor(#);(# ^ 2);(# ^ #);\
+                         normal(#, #);uniform(#, #);lognormal(#, #);bernoulli(#);poisson(#);gamma(#, #)";
+    let choices: Vec<_> =
+        if depth == 0 || random.random_bool(0.2) { LEAVES } else { FORMS }.split(';').collect();
+    let mut parts = choices.choose(random).unwrap().split('#');
+    let start = parts.next().unwrap().to_string();
+    parts.fold(start, |text, part| text + &random_expression(random, depth - 1) + part)
+}
+
+/// The edges are simulated values, so they sit exactly on any point masses.
+#[test]
+fn random_bodies_that_get_single_precision_have_the_counts_of_double() {
+    let (mut random, mut accepted, mut caught) = (Random::seed_from_u64(1), 0, 0);
+    for _ in 0..scaled(1500) {
+        let [x, y, z, condition] = [1, 3, 1, 1].map(|depth| random_expression(&mut random, depth));
+        let rest = match random.random_range(0..6) {
+            0 => format!("if {condition} > 0.5 {{ y = {z} }}"),
+            1 => format!("while bernoulli(0.3) {{ y += {z} }}"),
+            _ => String::new(),
+        };
+        let statements = format!("x = normal(1, 1); x = {x}; y = {y}; {rest}");
+        let Some(program) = try_program("y", &statements) else { continue };
+        let mut edges = program.simulate(&call(random.random_range(1..12), 1)).unwrap().remove(0);
+        edges.retain(|edge| edge.is_finite());
+        edges.sort_by(f64::total_cmp);
+        let (counter, call) = (cells_between(&edges), call(50_000, 2));
+        if program.precision(&call, &counter) == Precision::Single {
+            accepted += 1;
+            assert!(precisions_agree(&program, call, &counter), "{statements} with edges {edges:?}");
+        } else if caught < 20 {
+            caught += usize::from(!precisions_agree(&program, call, &counter));
         }
     }
+    assert!(accepted > 300 && caught == 20, "{accepted} were accepted, and {caught} refused with cause");
 }

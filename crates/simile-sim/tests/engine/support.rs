@@ -9,24 +9,23 @@ pub const INF: f64 = f64::INFINITY;
 /// The suite makes some thousands of tests, so each may fail by chance this seldom.
 pub const LEVEL: f64 = 1e-7;
 
-/// The body of a model's `simulate` term.
-pub fn body_of(model: &str) -> Body {
-    let model = Model::parse(model, "test.sim").unwrap_or_else(|error| panic!("{error}"));
+/// The body of a model's `simulate` term, if the model is valid.
+pub fn body_of(model: &str) -> Option<Body> {
     let body = |term: simile_model::Term| if let Law::Simulated(body) = term.law { Some(body) } else { None };
-    model.terms.into_iter().find_map(body).expect("a `simulate` term")
+    Model::parse(model, "test.sim").ok()?.terms.into_iter().find_map(body)
 }
 
 /// A body that makes `columns` from the covariates `a` and `b`. Its statements are separated by `; `, and the
 /// first is on line 1.
-pub fn program_of(columns: &str, statements: &str) -> Program {
+pub fn try_program(columns: &str, statements: &str) -> Option<Program> {
     let statements = statements.replace("; ", "\n");
     let text =
         format!("simulate {columns} given a, b {{ {statements}\nunused = c }}\nparam c ~ normal(0, 1)");
-    Program::compile(&body_of(&text))
+    body_of(&text).map(|body| Program::compile(&body))
 }
 
 pub fn program(statements: &str) -> Program {
-    program_of("y", statements)
+    try_program("y", statements).unwrap_or_else(|| panic!("invalid: {statements}"))
 }
 
 pub fn on_each_isa(program: Program) -> impl Iterator<Item = (&'static str, Program)> {
@@ -79,4 +78,9 @@ pub fn fills_square(points: impl Iterator<Item = (f64, f64)>) -> Result<(), Stri
 
 pub fn normal_below(x: f64) -> f64 {
     simile_model::UnaryOp::NormalCdf.apply(x)
+}
+
+/// Set `SIMILE_TEST_SCALE=100` for a longer search.
+pub fn scaled(rows: usize) -> usize {
+    rows * std::env::var("SIMILE_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap())
 }

@@ -102,11 +102,6 @@ fn check(statements: &str, below: &Cdf, rows: usize) -> Result<(), String> {
     Ok(())
 }
 
-/// Set `SIMILE_TEST_SCALE=100` for a longer search.
-fn scaled(rows: usize) -> usize {
-    rows * std::env::var("SIMILE_TEST_SCALE").map_or(1, |scale| scale.parse().unwrap())
-}
-
 #[test]
 fn every_family_fits_with_shared_arguments_and_with_arguments_in_lanes() {
     let mut failures = Vec::new();
@@ -152,40 +147,36 @@ fn rows_keep_their_own_arguments() {
     }
 }
 
-/// A failure here means an error of a factor of two or so. The ignored test below finds ones of a tenth.
+/// Finds an error of a factor of three or so, and one of a tenth at a scale of 100.
 #[test]
-fn tails_of_one_in_ten_million_are_reached() {
-    check_tails(1, 200_000_000);
-}
-
-#[test]
-#[ignore = "takes some minutes"]
-fn tails_of_one_in_ten_million_are_right_on_every_instruction_set() {
-    check_tails(3, 40_000_000_000);
-}
-
-fn check_tails(instruction_sets: usize, rows: usize) {
+fn tails_of_one_in_ten_million_have_the_right_probability() {
     let z = 5.199_337_582_192_817;
+    // The last three add nothing that depends on the instruction set.
     let cases = [
-        ("y = normal(0, 1)", [-z, z]),
-        ("y = exponential(1)", [1.000_000_05e-7, 1e7f64.ln()]),
-        ("y = uniform(0, 1) ^ -0.5", [f64::NAN, 1e7f64.sqrt()]),
-        ("y = -log(1 - uniform(0, 1))", [f64::NAN, 1e7f64.ln()]),
-        ("y = bernoulli(1 - 1e-7)", [0.5, f64::NAN]),
+        ("y = normal(0, 1)", [-z, z], 3),
+        ("y = exponential(1)", [1.000_000_05e-7, 1e7f64.ln()], 3),
+        ("y = uniform(0, 1) ^ -0.5", [f64::NAN, 1e7f64.sqrt()], 1),
+        ("y = -log(1 - uniform(0, 1))", [f64::NAN, 1e7f64.ln()], 1),
+        ("y = bernoulli(1 - 1e-7)", [0.5, f64::NAN], 1),
     ];
-    for (statements, [low, high]) in cases {
+    for (statements, [low, high], instruction_sets) in cases {
         let spans: Vec<_> = [[-INF, low], [high, INF]].into_iter().filter(|[lo, hi]| lo < hi).collect();
-        let counter = simile_simd::Counter::new(1, &spans);
+        let (counter, rows) = (simile_simd::Counter::new(1, &spans), 200_000_000);
         for (isa, program) in on_each_isa(program(statements)).take(instruction_sets) {
             assert_eq!(program.precision(&call(rows, 3), &counter), Precision::Single, "{statements}");
-            let counts = program.count(&call(rows, 3), &counter).unwrap();
-            fits(&counts.cells, &[1e-7; 2], rows)
+            let mut totals = vec![0; spans.len()];
+            for seed in 0..scaled(1) {
+                let counts = program.count(&call(rows, seed as u64), &counter).unwrap();
+                totals.iter_mut().zip(counts.cells).for_each(|(total, count)| *total += count);
+            }
+            println!("{statements} on {isa}: {totals:?}");
+            fits(&totals, &[1e-7; 2], scaled(rows))
                 .unwrap_or_else(|why| panic!("{statements} on {isa}: {why}"));
         }
     }
 }
 
-const TWO_ARGUMENTS: [&str; 15] = [
+const DRAWS: [&str; 15] = [
     "normal(A, B)",
     "lognormal(A, B)",
     "uniform(A, B)",
@@ -224,7 +215,7 @@ fn outcomes(draw: &str, pairs: &[[f64; 2]]) -> Vec<f64> {
 fn no_arguments_make_a_sampler_hang_and_nan_gives_nan() {
     let absurd = [-INF, -1.0, -0.0, 0.0, 5e-324, 1e-300, 1e-40, 0.5, 1.0, 1e16, 1e40, 1e300, f64::MAX, INF];
     let pairs: Vec<_> = absurd.iter().flat_map(|&a| absurd.map(|b| [a, b])).collect();
-    for draw in TWO_ARGUMENTS {
+    for draw in DRAWS {
         let rows = outcomes(draw, &pairs);
         if draw.starts_with(['e', 'w', 'b', 'i', 'p']) || draw.starts_with("gamma") {
             assert!(rows.iter().all(|y| y.is_nan() || *y >= 0.0), "{draw}");
@@ -235,7 +226,7 @@ fn no_arguments_make_a_sampler_hang_and_nan_gives_nan() {
 
 #[test]
 fn arguments_outside_the_domain_give_nan() {
-    for draw in TWO_ARGUMENTS.into_iter().filter(|draw| draw.contains('B')) {
+    for draw in DRAWS.into_iter().filter(|draw| draw.contains('B')) {
         assert!(outcomes(draw, &[[1.0, -1.0], [1.0, f64::NAN]]).iter().all(|y| y.is_nan()), "{draw}");
     }
     let cases: [(&str, &[f64]); 9] = [

@@ -117,6 +117,7 @@ pub(super) struct Ranking<'a> {
     pub axis: &'a Axis,
     pub values: &'a Register,
     pub ranks: &'a mut Register,
+    pub scratch: &'a Register,
     pub rows: usize,
 }
 

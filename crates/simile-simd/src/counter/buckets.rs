@@ -2,9 +2,10 @@
 //! hold no edge, and so give the rank at once; the values in the others are searched for afterwards.
 
 use super::axis::{Ranking, rank_among};
+use super::in_eights;
 use crate::isa::Lane;
 use crate::register::{Register, steps};
-use crate::vector::{MAX_LANES, Native, Real, Vector};
+use crate::vector::{MAX_LANES, Native, Real, Vector, low_bits};
 
 /// Marks a bucket that holds an edge. It is the sign bit of a single-precision lane.
 const MIXED: u32 = 1 << 31;
@@ -91,21 +92,28 @@ impl<T: Lane> Buckets<T> {
         Self { map, below }
     }
 
-    pub fn rank<N: Native<Real = T>>(&self, edges: &[T], Ranking { values, ranks, rows, .. }: Ranking<'_>) {
+    pub fn rank<N: Native<Real = T>>(
+        &self,
+        edges: &[T],
+        Ranking { values, ranks, scratch, rows, .. }: Ranking<'_>,
+    ) {
         N::enter(inlined!(|| {
             let (map, below) = (self.map, &self.below[..]);
             for lane in steps::<N>(rows) {
                 ranks.store(lane, map.buckets(values.load::<N>(lane)));
             }
-            let (mut mixed, mut count) = ([0u16; 1024], 0);
-            for (row, rank) in ranks.lanes::<T>()[..rows].iter_mut().enumerate() {
-                let entry = below[rank.bits() as usize];
-                *rank = T::with_bits(entry.into());
-                mixed[count % 1024] = row as u16;
-                count += (entry / MIXED) as usize;
+            in_eights(&mut ranks.lanes::<T>()[..rows], |rank| {
+                *rank = T::with_bits(below[rank.bits() as usize].into())
+            });
+            // Listing the mixed rows first spares a mispredicted branch on each.
+            let (positions, mut count) = (Vector::<N>::positions(), 0);
+            for lane in steps::<N>(rows) {
+                let flags = (ranks.load::<N>(lane).shl(T::BITS - 32).sign() | 1.0).lt(0.0);
+                let bits = flags.bits() & low_bits(rows - lane);
+                count = scratch.append(count, positions.int_add(Vector::with_bits(lane as u64)), bits);
             }
-            for &row in &mixed[..count] {
-                settle(edges, values.get(row.into()), ranks, row.into());
+            for row in (0..count).map(|index| scratch.get::<T>(index).bits() as usize) {
+                settle(edges, values.get(row), ranks, row);
             }
         }));
     }

@@ -1,6 +1,6 @@
 //! Counting in several columns when every combination of ranks fits in a table.
 
-use super::{Counts, Histogram};
+use super::{Counts, in_eights};
 use crate::register::Register;
 use crate::vector::Real;
 
@@ -16,6 +16,8 @@ const FAILED: u16 = 1;
 pub(super) struct Grid {
     sizes: Vec<usize>,
     bin_of_slot: Vec<u16>,
+    /// Whether the slots are so few that it is faster to count them, and take them to bins at the end.
+    counts_slots: bool,
     /// Each bin's set of cells is that of an earlier bin, and one cell more.
     bins: Vec<Bin>,
 }
@@ -56,15 +58,17 @@ impl Grid {
             });
             u16::try_from(bins.len()).ok()?;
         }
-        Some(Self { sizes: sizes.to_vec(), bin_of_slot, bins })
+        Some(Self { sizes: sizes.to_vec(), bin_of_slot, counts_slots: slots <= bins.len() + 512, bins })
     }
 
-    pub fn bins(&self) -> usize {
-        self.bins.len()
+    /// How many different keys there are.
+    pub fn keys(&self) -> usize {
+        if self.counts_slots { self.bin_of_slot.len() } else { self.bins.len() }
     }
 
+    /// Leaves each row's key in place of its first rank.
     #[inline(always)]
-    pub fn add<T: Real>(&self, ranks: &mut [Register], rows: usize, histogram: &mut Histogram) {
+    pub fn key<T: Real>(&self, ranks: &mut [Register], rows: usize) {
         let (slots, rest) = ranks.split_first_mut().expect("a grid has columns");
         let slots = &mut slots.lanes::<T>()[..rows];
         for (ranks, &size) in rest.iter_mut().zip(&self.sizes[1..]) {
@@ -73,10 +77,16 @@ impl Grid {
             }
         }
         let bin_of_slot = &self.bin_of_slot[..];
-        histogram.add(slots, |slot| bin_of_slot[slot].into());
+        if !self.counts_slots {
+            in_eights(slots, |slot| *slot = T::with_bits(bin_of_slot[slot.bits() as usize].into()));
+        }
     }
 
-    pub fn finish(&self, bins: &mut [u32], cells: usize) -> Counts {
+    pub fn finish(&self, mut bins: Vec<u32>, cells: usize) -> Counts {
+        if self.counts_slots {
+            let slots = std::mem::replace(&mut bins, vec![0; self.bins.len()]);
+            slots.iter().zip(&self.bin_of_slot).for_each(|(count, &bin)| bins[usize::from(bin)] += count);
+        }
         let mut cells = vec![0; cells];
         for (index, bin) in self.bins.iter().enumerate().skip(2).rev() {
             cells[bin.cell as usize] += bins[index];

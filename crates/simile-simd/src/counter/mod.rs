@@ -6,12 +6,14 @@
 mod axis;
 mod buckets;
 mod grid;
+mod histogram;
 mod lattice;
 mod sieve;
 mod tree;
 
 pub use axis::Axis;
 use grid::Grid;
+use histogram::Histogram;
 use sieve::Sieve;
 
 use crate::isa::{Isa, Lane, Task};
@@ -46,8 +48,6 @@ pub struct Counts {
 pub struct Tally<'a> {
     counter: &'a Counter,
     histogram: Histogram,
-    /// For each column, as integer bits.
-    ranks: Vec<Register>,
 }
 
 impl Counter {
@@ -73,39 +73,44 @@ impl Counter {
     }
 
     pub fn tally(&self) -> Tally<'_> {
-        let histogram = match &self.layout {
-            Layout::Line(_) => Histogram::new(self.axes[0].size()),
-            Layout::Grid(grid) => Histogram::new(grid.bins()),
-            Layout::Sieve(_) => Histogram { counts: vec![0; self.cells + 1], spacing: 0 },
+        let bins = match &self.layout {
+            Layout::Line(_) => self.axes[0].size(),
+            Layout::Grid(grid) => grid.keys(),
+            Layout::Sieve(_) => self.cells + 1,
         };
-        Tally { counter: self, histogram, ranks: self.axes.iter().map(|_| Register::default()).collect() }
+        Tally { counter: self, histogram: Histogram::new(bins) }
     }
 }
 
 impl Tally<'_> {
     /// Counts the rows of equally long columns.
     pub fn add(&mut self, columns: &[&[f64]]) {
+        let mut ranks = Vec::new();
         let mut registers: Vec<_> = columns.iter().map(|_| Register::default()).collect();
         for start in (0..columns[0].len()).step_by(capacity::<f64>()) {
             let rows = capacity::<f64>().min(columns[0].len() - start);
             for (register, column) in registers.iter_mut().zip(columns) {
                 register.lanes()[..rows].copy_from_slice(&column[start..start + rows]);
             }
-            self.add_registers::<f64>(Isa::chosen(), registers.iter(), rows);
+            self.add_registers::<f64>(Isa::chosen(), registers.iter(), &mut ranks, rows);
         }
     }
 
+    /// `ranks` is working space.
     pub(crate) fn add_registers<'r, T: Lane>(
         &mut self,
         isa: Isa,
         columns: impl ExactSizeIterator<Item = &'r Register>,
+        ranks: &mut Vec<Register>,
         rows: usize,
     ) {
-        assert_eq!(columns.len(), self.ranks.len(), "the cells and the rows have different columns");
-        for ((axis, values), ranks) in self.counter.axes.iter().zip(columns).zip(&mut self.ranks) {
-            isa.run::<T, _>(axis::Ranking { axis, values, ranks, rows });
+        assert_eq!(columns.len(), self.counter.axes.len(), "the cells and the rows have different columns");
+        ranks.resize_with(ranks.len().max(columns.len() + 1), Register::default);
+        let (ranks, spare) = ranks.split_at_mut(columns.len());
+        for ((axis, values), ranks) in self.counter.axes.iter().zip(columns).zip(&mut *ranks) {
+            isa.run::<T, _>(axis::Ranking { axis, values, ranks, scratch: &spare[0], rows });
         }
-        isa.run::<T, _>((self, rows));
+        isa.run::<T, _>((self, ranks, rows));
     }
 
     pub fn finish(self) -> Counts {
@@ -120,65 +125,35 @@ impl Tally<'_> {
                 let between = |&[lo, hi]: &[u32; 2]| bins[hi as usize - 1] - bins[lo as usize - 1];
                 Counts { cells: ranges.iter().map(between).collect(), failed: bins[0] }
             }
-            Layout::Grid(grid) => grid.finish(&mut bins, self.counter.cells),
+            Layout::Grid(grid) => grid.finish(bins, self.counter.cells),
             Layout::Sieve(sieve) => sieve.finish(&bins),
         }
     }
 }
 
 /// Counts this many ranked rows.
-impl<T: Real> Task<T> for (&mut Tally<'_>, usize) {
+impl<T: Real> Task<T> for (&mut Tally<'_>, &mut [Register], usize) {
     type Output = ();
 
     fn run<N: Native<Real = T>>(self) {
-        let (Tally { counter, histogram, ranks }, rows) = self;
+        let (Tally { counter, histogram }, ranks, rows) = self;
         match &counter.layout {
-            Layout::Line(_) => histogram.add(&ranks[0].lanes::<T>()[..rows], |rank| rank),
-            Layout::Grid(grid) => N::enter(inlined!(|| grid.add::<T>(ranks, rows, histogram))),
-            Layout::Sieve(sieve) => N::enter(inlined!(|| sieve.add::<T>(ranks, rows, &mut histogram.counts))),
+            Layout::Line(_) => histogram.add(&ranks[0].lanes::<T>()[..rows]),
+            Layout::Grid(grid) => {
+                N::enter(inlined!(|| grid.key::<T>(ranks, rows)));
+                histogram.add(&ranks[0].lanes::<T>()[..rows]);
+            }
+            Layout::Sieve(sieve) => N::enter(inlined!(|| sieve.add::<T>(ranks, rows, histogram.bins()))),
         }
     }
 }
 
-/// Successive rows go to different copies of a small histogram, so that increments of a crowded bin do not
-/// wait for each other.
-struct Histogram {
-    counts: Vec<u32>,
-    /// The distance between copies, or zero when there is only one.
-    spacing: usize,
-}
-
-impl Histogram {
-    const COPIES: usize = 4;
-
-    fn new(bins: usize) -> Self {
-        let spacing = if bins <= 2048 { bins } else { 0 };
-        Self { counts: vec![0; bins + (Self::COPIES - 1) * spacing], spacing }
+/// Unrolls a loop that the compiler would not, because it has a bounds check.
+#[inline(always)]
+fn in_eights<T>(items: &mut [T], mut visit: impl FnMut(&mut T)) {
+    let (whole, rest) = items.as_chunks_mut::<8>();
+    for eight in whole {
+        eight.iter_mut().for_each(&mut visit);
     }
-
-    #[inline(always)]
-    fn add<T: Real>(&mut self, keys: &[T], bin_of: impl Fn(usize) -> usize) {
-        let bins = self.counts.len() - (Self::COPIES - 1) * self.spacing;
-        let counts = std::cell::Cell::from_mut(&mut self.counts[..]).as_slice_of_cells();
-        let copies: [_; Self::COPIES] = std::array::from_fn(|copy| &counts[copy * self.spacing..][..bins]);
-        let count = |keys: &[T]| {
-            for (key, copy) in keys.iter().zip(copies.iter().cycle()) {
-                copy[bin_of(key.bits() as usize)].update(|count| count + 1);
-            }
-        };
-        let (whole, rest) = keys.as_chunks::<8>();
-        whole.iter().for_each(|keys| count(keys));
-        count(rest);
-    }
-
-    fn into_bins(mut self) -> Vec<u32> {
-        if self.spacing > 0 {
-            let (first, others) = self.counts.split_at_mut(self.spacing);
-            for copy in others.chunks(self.spacing) {
-                first.iter_mut().zip(copy).for_each(|(sum, count)| *sum += count);
-            }
-            self.counts.truncate(self.spacing);
-        }
-        self.counts
-    }
+    rest.iter_mut().for_each(visit);
 }

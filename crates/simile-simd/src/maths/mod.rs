@@ -24,13 +24,17 @@ impl Table {
         by_precision::<N, _>(self.single, self.double)
     }
 
-    /// The polynomial with these coefficients.
+    /// The polynomial with these coefficients. They are taken in pairs, which halves the chain of operations that
+    /// wait for each other.
     #[inline(always)]
     fn at<N: Native>(&self, x: Vector<N>) -> Vector<N> {
-        let coefficients = self.values::<N>();
-        let mut sum = Vector::from(coefficients[0]);
-        for &coefficient in &coefficients[1..] {
-            sum = sum.mul_add(x, coefficient);
+        let (odd, pairs) = self.values::<N>().as_rchunks::<2>();
+        let (mut sum, pairs) = match *odd {
+            [first] => (Vector::from(first), pairs),
+            _ => (x.mul_add(pairs[0][0], pairs[0][1]), &pairs[1..]),
+        };
+        for &[high, low] in pairs {
+            sum = sum.mul_add(x * x, x.mul_add(high, low));
         }
         sum
     }

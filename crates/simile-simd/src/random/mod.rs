@@ -14,7 +14,7 @@ pub use stream::Seed;
 use stream::Stream;
 
 use crate::block::{Arg, Operands};
-use crate::maths::{log_positive, sin_cos_reduced};
+use crate::maths::{log_of_parts, log_positive, sin_cos_reduced};
 use crate::register::steps;
 use crate::vector::{Native, Real, Vector};
 
@@ -66,8 +66,8 @@ pub(crate) fn draw<N: Native>(variate: Variate, seed: &mut Seed, operands: &Oper
     }
     match variate {
         Variate::Uniform => fill!(|stream| stream.uniform()),
-        Variate::Normal => fill!(|stream| stream.normal()),
-        Variate::Exponential => fill!(|stream| stream.exponential()),
+        Variate::Normal => normals::<N>(seed, operands),
+        Variate::Exponential => exponentials::<N>(seed, operands),
         Variate::Cauchy => fill!(|stream| cauchy(&mut stream)),
         Variate::Logistic => fill!(|stream| logistic(&mut stream)),
         Variate::Bernoulli => match operands.args[0] {
@@ -88,6 +88,35 @@ pub(crate) fn draw<N: Native>(variate: Variate, seed: &mut Seed, operands: &Oper
         Variate::Poisson => sample::<N, Poisson<N>>(seed, operands),
         Variate::Binomial => sample::<N, Binomial<N>>(seed, operands),
     }
+}
+
+// The two commonest variates are long chains of operations. Each pass of their loops starts the next chain while
+// it finishes this one, so that the processor has more that it can do at once.
+
+fn normals<N: Native>(seed: &mut Seed, operands: &Operands<'_>) {
+    N::enter(inlined!(|| {
+        let (out, mut stream) = (operands.out, Stream::<N>::open(seed));
+        let mut ahead = stream.diameter();
+        for lane in steps::<N>(operands.rows.div_ceil(2)) {
+            let [first, second] = stream.normal_pair(ahead);
+            ahead = stream.diameter();
+            out.store(2 * lane, first);
+            out.store(2 * lane + Vector::<N>::LANES, second);
+        }
+        stream.close(seed);
+    }));
+}
+
+fn exponentials<N: Native>(seed: &mut Seed, operands: &Operands<'_>) {
+    N::enter(inlined!(|| {
+        let (out, mut stream) = (operands.out, Stream::<N>::open(seed));
+        let mut ahead = stream.split_uniform();
+        for lane in steps::<N>(operands.rows) {
+            out.store(lane, -log_of_parts(ahead.0, ahead.1));
+            ahead = stream.split_uniform();
+        }
+        stream.close(seed);
+    }));
 }
 
 /// The cotangent of twice an angle in (0, π/4], so that the tails come from small uniforms.

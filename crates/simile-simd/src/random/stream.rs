@@ -1,8 +1,8 @@
 //! Random bits, and the uniform, exponential and normal variates that all others are made from.
 
-use std::f64::consts::{FRAC_1_SQRT_2, FRAC_PI_2, FRAC_PI_4};
+use std::f64::consts::{FRAC_PI_2, FRAC_PI_4};
 
-use crate::maths::{by_precision, log_of_parts, log_positive, sin_cos_reduced, split};
+use crate::maths::{by_precision, log_positive, sin_cos_reduced, split};
 use crate::vector::{Native, Real, Vector, Words};
 
 /// The state of eight xoshiro256++ generators (Blackman and Vigna 2021, "Scrambled linear pseudorandom number
@@ -20,13 +20,12 @@ fn mix(word: u64) -> u64 {
 impl Seed {
     /// The seed is mixed before it is stepped, so that seeds in arithmetic progression share no words.
     pub fn new(seed: u64) -> Self {
-        let mut counter = mix(seed);
-        Self([[(); 8]; 4].map(|row| {
-            row.map(|()| {
-                counter = counter.wrapping_add(0x9e37_79b9_7f4a_7c15);
-                mix(counter)
-            })
-        }))
+        let (mut counter, mut words) = (mix(seed), [[0; 8]; 4]);
+        for word in words.as_flattened_mut() {
+            counter = counter.wrapping_add(0x9e37_79b9_7f4a_7c15);
+            *word = mix(counter);
+        }
+        Self(words)
     }
 }
 
@@ -93,25 +92,30 @@ impl<N: Native> Stream<N> {
         self.uniform_and_sign().0.min(1.0 - 0.5 / N::Real::WHOLE)
     }
 
-    /// −ln(u), with u counted from whichever end is nearer, so that small values are as fine as large ones.
+    /// The parts of a uniform variate for `log_of_parts`. It is counted from whichever end of (0, 1) is nearer,
+    /// so that its logarithm is as fine near zero as in the tail.
     #[inline(always)]
-    pub fn exponential(&mut self) -> Vector<N> {
+    pub fn split_uniform(&mut self) -> (Vector<N>, Vector<N>) {
         let (u, sign) = self.uniform_and_sign();
-        let offset = (u * 0.5) ^ sign;
-        let from_one = offset.lt(0.0);
-        let (f, n) = split(from_one.select(offset + 1.0, offset));
-        -log_of_parts(n.eq(0.0).select(offset, f), n)
+        let signed = u ^ sign;
+        let (f, n) = split(signed.mul_add(0.5, signed.lt(0.0).select(1.0, 0.0)));
+        (n.eq(0.0).select(signed * 0.5, f), n)
     }
 
-    /// Two independent variates, by the method of Box and Muller (1958). The angle is doubled from a quarter
-    /// turn, and the radius takes a random sign.
+    /// Twice the radius of a pair of normal variates, with a random sign.
     #[inline(always)]
-    pub fn normal_pair(&mut self) -> [Vector<N>; 2] {
+    pub fn diameter(&mut self) -> Vector<N> {
         let (u, sign) = self.uniform_and_sign();
-        let radius = (log_positive(u) * -8.0).sqrt() ^ sign;
+        (log_positive(u) * -8.0).sqrt() ^ sign
+    }
+
+    /// Two independent variates, by the method of Box and Muller (1958). An angle within a quarter turn is
+    /// doubled, and the sign of the diameter gives the other half of the circle.
+    #[inline(always)]
+    pub fn normal_pair(&mut self, diameter: Vector<N>) -> [Vector<N>; 2] {
         let centre = by_precision::<N, _>(0.0, 0.5 * Self::STEP * FRAC_PI_2) - FRAC_PI_4;
         let (sin, cos) = sin_cos_reduced(self.steps().0.mul_add(Self::STEP * FRAC_PI_2, centre));
-        [radius * (sin * cos), radius * ((FRAC_1_SQRT_2 - sin) * (FRAC_1_SQRT_2 + sin))]
+        [diameter * (sin * cos), diameter * sin.mul_add(-sin, 0.5)]
     }
 
     #[inline(always)]
@@ -119,7 +123,8 @@ impl<N: Native> Stream<N> {
         if let Some(spare) = self.spare_normal.take() {
             return spare;
         }
-        let [first, second] = self.normal_pair();
+        let diameter = self.diameter();
+        let [first, second] = self.normal_pair(diameter);
         self.spare_normal = Some(second);
         first
     }

@@ -62,7 +62,7 @@ impl Level {
         if self.avx512 { "avx512" } else { "avx2" }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn run<T: Lane, K: Task<T>>(self, task: K) -> K::Output {
         if self.avx512 { task.run::<T::Avx512>() } else { task.run::<T::Avx2>() }
     }
