@@ -42,9 +42,12 @@ pub fn variance(values: &[f64]) -> f64 {
 
 /// The values that are not NaN, in order.
 pub fn sorted(values: impl IntoIterator<Item = f64>) -> Vec<f64> {
-    let mut values: Vec<f64> = values.into_iter().filter(|x| !x.is_nan()).collect();
-    values.sort_unstable_by(f64::total_cmp);
-    values
+    // Integers in the same order sort twice as fast. The map is its own inverse.
+    let flip = |bits: i64| bits ^ ((bits >> 63) as u64 >> 1) as i64;
+    let mut keys: Vec<i64> =
+        values.into_iter().filter(|x| !x.is_nan()).map(|x| flip(x.to_bits() as i64)).collect();
+    keys.sort_unstable();
+    keys.into_iter().map(|key| f64::from_bits(flip(key) as u64)).collect()
 }
 
 /// The order statistic nearest to probability `p`; NaN if there is none.

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use crate::diagnostics::Estimate;
+use crate::numeric::{quantile, sorted};
 use crate::sampler::Draws;
 use crate::verdict::Finding;
 use crate::{Prior, Problem, Settings};
@@ -71,11 +72,25 @@ impl Quantity {
         quantities.iter().filter(|quantity| !quantity.is_derived).map(Self::ess).fold(f64::INFINITY, f64::min)
     }
 
-    /// Whether every parameter has `ess` effective draws, and R-hat below 1.01 (Vehtari et al. 2021).
+    /// Whether every parameter has `ess` effective draws, R-hat below 1.01 (Vehtari et al. 2021), and a 95%
+    /// interval about as well placed as `ess` draws would place a normal one. A long tail needs more draws
+    /// for that, up to a limit.
     pub fn have_reached(quantities: &[Self], ess: usize) -> bool {
-        let agrees =
-            |quantity: &Self| quantity.is_derived || quantity.estimate.rhat.is_some_and(|rhat| rhat < 1.01);
-        Self::least_ess(quantities) >= ess as f64 && quantities.iter().all(agrees)
+        let ess = ess as f64;
+        let has_reached = |quantity: &Self| {
+            quantity.ess() >= ess
+                && quantity.estimate.rhat.is_some_and(|rhat| rhat < 1.01)
+                && (quantity.ess() >= 3.0 * ess || quantity.width_error() * ess.sqrt() < 1.4)
+        };
+        quantities.iter().filter(|quantity| !quantity.is_derived).all(has_reached)
+    }
+
+    /// The relative Monte Carlo error of the width of the 95% interval: about 1/√ESS for a normal.
+    fn width_error(&self) -> f64 {
+        let draws = sorted(self.chains.iter().flatten().copied());
+        let error = (0.025 * 0.975 / self.estimate.ess_tail.unwrap_or(0.0)).sqrt();
+        let slope = |p: f64| (quantile(&draws, p + 0.015) - quantile(&draws, p - 0.015)) / 0.03;
+        error * slope(0.025).hypot(slope(0.975)) / (self.estimate.q97_5 - self.estimate.q2_5)
     }
 
     /// The lesser of the bulk and tail effective sizes; zero where they are undefined.

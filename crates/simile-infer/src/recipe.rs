@@ -13,7 +13,7 @@ use crate::{Grid, Problem, Runner, SimulatedTerm, Stream};
 
 /// The variance of the log likelihood that simulations are chosen for. The work for an effective draw is
 /// least near 0.85 and flat around it (Pitt et al. 2012); on the low side chains stick less.
-pub const VARIANCE: f64 = 0.6;
+pub const VARIANCE: f64 = 0.7;
 /// The most rows that one estimate may simulate unless the user asks for more.
 const MOST_SIMULATIONS: f64 = 4e7;
 const PAPER_SIMULATIONS: u64 = 10_000_000;

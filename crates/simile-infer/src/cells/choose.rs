@@ -17,11 +17,17 @@ use crate::simulate::Order;
 use crate::{Group, Runner, SimulatedTerm, Stream};
 
 /// Slab widths in normal scores, for one continuous column and for more. A partition of width w moves a
-/// posterior mean by a random amount of about w/2 standard deviations, whatever the number of rows.
+/// posterior mean by a random amount of up to about w standard deviations, whatever the number of rows.
 const SLAB_STEPS: [f64; 2] = [0.05, 0.08];
+/// Small data are cheap, so their slabs are finer, down to this part of the width.
+const FINEST_SLABS: f64 = 0.6;
+/// A coarse grid has about this many cells in each column, by the number of continuous columns.
+const COARSE_CELLS: [f64; 4] = [20.0, 10.0, 5.0, 4.0];
 /// Centred boxes are this wide times rows^(-1/4): their error grows as width² × √rows.
-const CENTRED_STEP: f64 = 1.5;
+const CENTRED_STEP: f64 = 1.7;
 const WIDEST_CENTRED_STEP: f64 = 0.5;
+/// Groups times rows, up to which slabs in one column take little time.
+const CHEAP_SLABS: usize = 300;
 /// A column with no more values than this needs no grid.
 const FEW_VALUES: usize = 12;
 
@@ -29,15 +35,16 @@ const FEW_VALUES: usize = 12;
 pub struct Fineness {
     /// Multiplies the usual widths.
     pub factor: f64,
-    /// Whether to narrow cells in which the density is steep, which only pays near the posterior.
-    pub narrows: bool,
+    /// Whether to lay only a coarse partition with open ends. That stays fair to the data however poor the
+    /// pilot estimate is, where fine cells adjusted one by one would not.
+    pub is_coarse: bool,
     /// Whether a few rows far out in a tail may have cells that take a million simulations to hit.
     pub chases_outliers: bool,
 }
 
 impl Fineness {
-    pub const COARSE: Self = Self { factor: 4.0, narrows: false, chases_outliers: false };
-    pub const FINE: Self = Self { factor: 1.0, narrows: true, chases_outliers: true };
+    pub const COARSE: Self = Self { factor: 1.0, is_coarse: true, chases_outliers: false };
+    pub const FINE: Self = Self { factor: 1.0, is_coarse: false, chases_outliers: true };
 }
 
 pub fn choose(
@@ -56,7 +63,7 @@ pub fn choose(
         term: index,
         group,
         parameters: pilot.clone(),
-        rows: (if fineness.narrows { 1000 } else { 200 } * observed.rows.len() as u64).clamp(2000, 200_000),
+        rows: (if fineness.is_coarse { 200 } else { 1000 } * observed.rows.len() as u64).clamp(2000, 200_000),
         stream: stream.named("pilot").child(group),
     };
     let orders: Vec<Order> = term.groups.iter().enumerate().map(order).collect();
@@ -65,7 +72,7 @@ pub fn choose(
         let samples = runner.sample(orders)?;
         let lay = |(order, sample): (&Order, &Vec<Vec<f64>>)| {
             let pilot = Pilot::new(&term.groups[order.group], sample, &lattices, &fallbacks);
-            pilot.lay(&term.groups[order.group], rows, term.groups.len() > 1 || rows == 1, fineness.factor)
+            pilot.lay(&term.groups[order.group], rows, term.groups.len(), fineness)
         };
         let laid: Vec<(GroupLayout, f64)> = orders.par_iter().zip(&samples).map(lay).collect();
         for (layout, size) in laid {
@@ -74,7 +81,9 @@ pub fn choose(
         }
     }
     let mut layout = Layout { lattices, groups, probe_depth: 1, unreachable: Vec::new(), unresolved: 0.0 };
-    settle(runner, index, &mut layout, &sizes, pilot, fineness, stream.named("settle"))?;
+    if !fineness.is_coarse {
+        settle(runner, index, &mut layout, &sizes, pilot, fineness, stream.named("settle"))?;
+    }
     Ok(layout)
 }
 
@@ -136,15 +145,19 @@ impl Pilot {
     }
 
     /// The layout, and about how many of its cells share the probability.
-    fn lay(self, group: &Group, term_rows: usize, is_one_of_many: bool, factor: f64) -> (GroupLayout, f64) {
+    fn lay(self, group: &Group, term_rows: usize, groups: usize, fineness: Fineness) -> (GroupLayout, f64) {
         let columns = self.scales.len();
         let continuous = self.few_values.iter().filter(|few| few.is_none()).count();
-        let slab = SLAB_STEPS[usize::from(continuous > 1)];
+        let slab = SLAB_STEPS[usize::from(continuous > 1)]
+            * (term_rows as f64 / 1000.0).powf(0.2).clamp(FINEST_SLABS, 1.0);
+        let sparse = if group.rows.len() < 4 { 2.0 } else { 1.0 };
+        let coarse_cells = (COARSE_CELLS[continuous.clamp(1, 4) - 1] / sparse).max(4.0);
+        let (coarse, reach) = (5.0 / coarse_cells, 2.55 - 2.5 / coarse_cells);
         let centred = (CENTRED_STEP * (term_rows as f64).powf(-0.25)).min(WIDEST_CENTRED_STEP);
         let is_centred = match continuous {
-            0 => false,
-            // In one column, boxes pay only while they seldom overlap.
-            1 => is_one_of_many && group.rows.len() as f64 * centred < 3.0,
+            _ if continuous == 0 || fineness.is_coarse => false,
+            // In one column slabs are cheap enough, unless each of many groups needs its own.
+            1 => term_rows == 1 || (groups > 1 && groups * term_rows > CHEAP_SLABS && centred > 5.0 * slab),
             _ => centred > 1.5 * slab,
         };
         let precision =
@@ -152,11 +165,18 @@ impl Pilot {
         let mut size = self.correlation.determinant().max(0.0).sqrt();
         let axes = self.scales.into_iter().zip(self.hulls).enumerate().map(|(column, (scale, hull))| {
             // A cell must be narrow beside a column's spread given the others.
-            let base = if is_centred { centred } else { slab };
-            let step = (base * factor).min(1.0) / precision[(column, column)].sqrt();
+            let base = if fineness.is_coarse {
+                coarse
+            } else if is_centred {
+                centred
+            } else {
+                slab
+            };
+            let step = (base * fineness.factor).min(1.25) / precision[(column, column)].sqrt();
             size *= self.few_values[column].map_or(5.0 / step, |count| count as f64);
             let grid = match self.few_values[column] {
                 Some(_) => AxisGrid::Slabs { scale, step: SLAB_STEPS[0] },
+                None if fineness.is_coarse => AxisGrid::Coarse { scale, step, reach },
                 None if is_centred => AxisGrid::Clusters { scale, step },
                 None => AxisGrid::Slabs { scale, step },
             };
@@ -170,6 +190,7 @@ impl Pilot {
                 Style::Slabs
             },
             levels: vec![0; group.rows.len()],
+            odds: Vec::new(),
             snaps_ranges: has_many_ranges(group),
         };
         (layout, size.max(2.0))

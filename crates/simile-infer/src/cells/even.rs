@@ -64,6 +64,7 @@ pub fn even(term: &SimulatedTerm, widths: &[Option<f64>], as_written: bool) -> R
         style: Style::Slabs,
         axes: axes.clone(),
         levels: vec![0; group.rows.len()],
+        odds: Vec::new(),
         snaps_ranges: !as_written && distinct_ranges(group) > 10 * MOST_RANGES,
     };
     Ok(Layout {

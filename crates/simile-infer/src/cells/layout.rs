@@ -36,6 +36,8 @@ pub struct GroupLayout {
     pub style: Style,
     pub axes: Vec<Axis>,
     pub levels: Vec<i8>,
+    /// For each row, the simulations for one hit of its cell. Empty where that was not measured.
+    pub odds: Vec<f32>,
     /// Whether censored ranges are moved to slab edges, because there are too many to count each.
     pub snaps_ranges: bool,
 }
@@ -68,6 +70,12 @@ pub enum AxisGrid {
         scale: Scale,
         step: f64,
     },
+    /// Even steps in normal score, with open cells beyond `reach`.
+    Coarse {
+        scale: Scale,
+        step: f64,
+        reach: f64,
+    },
     /// Even steps in normal score, which only gather rows into clusters.
     Clusters {
         scale: Scale,
@@ -80,6 +88,8 @@ pub enum AxisGrid {
 pub struct Cell {
     pub spans: Vec<Span>,
     pub rows: Vec<usize>,
+    /// Roughly what it adds to the simulations that its batch needs.
+    pub cost: f64,
     /// The cells of the same rows under a finer grid, where those differ.
     pub probes: Vec<Probe>,
 }
@@ -98,6 +108,9 @@ impl Axis {
             AxisGrid::Slabs { scale, step } => {
                 (TAIL_WIDENING * (scale.score(value) / TAIL_WIDENING).atan() - SLAB_OFFSET) / step
             }
+            AxisGrid::Coarse { scale, step, reach } => {
+                (scale.score(value) - SLAB_OFFSET).clamp(-reach, *reach) / step
+            }
             AxisGrid::Clusters { scale, step } => (scale.score(value) - SLAB_OFFSET) / step,
         }
     }
@@ -109,6 +122,10 @@ impl Axis {
                 angle if angle.abs() >= std::f64::consts::FRAC_PI_2 => f64::INFINITY.copysign(angle),
                 angle => scale.value(TAIL_WIDENING * angle.tan()),
             },
+            AxisGrid::Coarse { step, reach, .. } if (position * step).abs() > *reach => {
+                f64::INFINITY.copysign(position)
+            }
+            AxisGrid::Coarse { scale, step, .. } => scale.value(position * step + SLAB_OFFSET),
             AxisGrid::Clusters { scale, step } => scale.value(position * step + SLAB_OFFSET),
         }
     }
@@ -125,7 +142,7 @@ impl Axis {
     fn range(&self, [lo, hi]: Span, level: i8, snaps: bool) -> Span {
         let slab = |end: f64, level| if end.is_finite() { self.slab(end, level) } else { [end; 2] };
         let outer = |level| [slab(lo, level)[0], slab(hi.next_down(), level)[1].max(hi)];
-        let nearest = |end: f64| match slab(end, level - 1) {
+        let nearest = |end: f64| match slab(end, level) {
             [below, above] if !below.is_finite() || !above.is_finite() => end,
             [below, above] if end - below < above - end => below,
             [_, above] => above,
@@ -134,13 +151,18 @@ impl Axis {
             1.. => outer(level),
             _ if !snaps => [lo, hi],
             _ if nearest(lo) < nearest(hi) => [nearest(lo), nearest(hi)],
-            _ => outer(level - 1),
+            _ => outer(level),
         }
+    }
+
+    /// What lies outside the hull holds no mass, and does not count.
+    pub fn length(&self, [lo, hi]: &Span) -> f64 {
+        hi.min(self.hull[1]) - lo.max(self.hull[0])
     }
 
     pub fn covers(&self, value: f64) -> bool {
         match &self.grid {
-            AxisGrid::Even { .. } => true,
+            AxisGrid::Even { .. } | AxisGrid::Coarse { .. } => true,
             AxisGrid::Slabs { scale, .. } | AxisGrid::Clusters { scale, .. } => scale.covers(value),
         }
     }
@@ -154,7 +176,8 @@ impl Layout {
         let with_probes = |Probe { spans, rows }| {
             let mut probes = shapes.of(&rows, -self.probe_depth);
             probes.retain(|probe| probe.spans != spans);
-            Cell { spans, rows, probes }
+            let odds = self.groups[group].odds.get(rows[0]).map_or(1.0, |odds| f64::from(*odds));
+            Cell { spans, cost: odds * (rows.len() as f64).powi(2), rows, probes }
         };
         shapes.of(&all, 0).into_iter().map(with_probes).collect()
     }
@@ -178,11 +201,11 @@ impl Layout {
     }
 
     /// The size of a cell over the columns that `row` has exact values in, which turns its probability
-    /// into a density. What lies outside the hull holds no mass, and does not count.
+    /// into a density.
     pub fn volume(&self, group: usize, row: &Row, spans: &[Span]) -> f64 {
         let sides = self.groups[group].axes.iter().zip(spans).zip(&row.values);
-        let side = |((axis, [lo, hi]), _): ((&Axis, &Span), _)| hi.min(axis.hull[1]) - lo.max(axis.hull[0]);
-        sides.filter(|(_, value)| value.exact().is_some()).map(side).filter(|side| *side > 0.0).product()
+        let exact = sides.filter(|(_, value)| value.exact().is_some());
+        exact.map(|((axis, span), _)| axis.length(span)).filter(|side| *side > 0.0).product()
     }
 
     /// As [`Layout::volume`], but a point mass has a probability and no density.
@@ -232,7 +255,12 @@ impl Shapes<'_> {
             |(column, axis): (usize, &Axis)| match (self.rows[row].values[column], self.value(row, column)) {
                 _ if level >= TOP_LEVEL => WHOLE_LINE,
                 (_, Some(value)) => self.snap(column, axis.slab(value, level), [value; 2]),
-                (Value::Within(lo, hi), _) => axis.range([lo, hi], level, self.layout.snaps_ranges),
+                (Value::Within(lo, hi), _) => match (self.layout.snaps_ranges, self.lattices[column]) {
+                    (true, Some(lattice)) => Some(lattice.snap(axis.range([lo, hi], level, true)))
+                        .filter(|[lo, hi]| lo < hi)
+                        .unwrap_or([lo, hi]),
+                    (snaps, _) => axis.range([lo, hi], level, snaps),
+                },
                 _ => WHOLE_LINE,
             };
         self.layout.axes.iter().enumerate().map(span).collect()

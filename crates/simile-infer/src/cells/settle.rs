@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use super::Fineness;
-use super::layout::{BOTTOM_LEVEL, Cell, Layout, TOP_LEVEL};
+use super::layout::{BOTTOM_LEVEL, Cell, GroupLayout, Layout, TOP_LEVEL};
 use crate::error::{FitError, Result};
 use crate::job::CellSet;
 use crate::simulate::Order;
@@ -40,7 +40,7 @@ pub fn settle(
         .map(|(group, (observed, cost))| Settling {
             group,
             rows: &observed.rows,
-            simulations: (cost * if fineness.narrows { 20.0 } else { 10.0 }).clamp(4000.0, 1e8),
+            simulations: (20.0 * cost).clamp(4000.0, 1e8),
             narrowed: vec![false; observed.rows.len()],
             unreachable: Vec::new(),
             unresolved: 0,
@@ -75,7 +75,6 @@ pub fn settle(
                 cells,
                 &counted.cells,
                 Budgets { usual: budget, outlier: outlier_budget },
-                fineness,
             );
         }
     }
@@ -117,14 +116,7 @@ struct Reading<'a> {
 }
 
 impl Settling<'_> {
-    fn adjust(
-        &mut self,
-        layout: &mut Layout,
-        cells: &[Cell],
-        counts: &[u64],
-        budgets: Budgets,
-        fineness: Fineness,
-    ) {
+    fn adjust(&mut self, layout: &mut Layout, cells: &[Cell], counts: &[u64], budgets: Budgets) {
         let mut rest = counts;
         let readings: Vec<Reading> = (cells.iter())
             .map(|cell| {
@@ -138,7 +130,8 @@ impl Settling<'_> {
         let mut wanted = self.simulations;
         (self.is_settled, self.unresolved) = (true, 0);
         self.unreachable.clear();
-        let levels = &mut layout.groups[self.group].levels;
+        let GroupLayout { levels, odds, .. } = &mut layout.groups[self.group];
+        odds.resize(levels.len(), 1.0);
         for reading in &readings {
             let rows = &reading.cell.rows;
             let level = levels[rows[0]];
@@ -149,7 +142,9 @@ impl Settling<'_> {
                     return None;
                 }
                 let p = hits / self.simulations;
-                Some((rows as f64 - self.rows.len() as f64 * p).max(0.0).powi(2) / p <= budget)
+                let expected = self.rows.len() as f64 * p;
+                // A cell that is dear only because the model fits its many rows badly gains nothing by widening.
+                Some((rows as f64 - expected).powi(2) / p <= budget || 3.0 * expected > rows as f64)
             };
             let was_narrowed = rows.iter().any(|&row| self.narrowed[row]);
             let step = if !was_narrowed
@@ -157,7 +152,7 @@ impl Settling<'_> {
                 && affordable(rows.len(), reading.hits, budgets.usual) == Some(false)
             {
                 1
-            } else if fineness.narrows && reading.is_steep && level > BOTTOM_LEVEL {
+            } else if reading.is_steep && level > BOTTOM_LEVEL {
                 let shared = budgets.usual / (steep as f64 / 30.0).max(1.0);
                 let budget = if chases && is_outlier(reading) { budgets.outlier } else { shared };
                 let probes = reading.cell.probes.iter().zip(reading.probe_hits);
@@ -178,6 +173,7 @@ impl Settling<'_> {
             }
             for &row in rows {
                 levels[row] += step;
+                odds[row] = (self.simulations / (reading.hits + 1.0)) as f32;
                 self.narrowed[row] |= step < 0;
             }
             self.is_settled &= step == 0;
@@ -209,10 +205,16 @@ impl Settling<'_> {
             if is_thin {
                 reading.thin.extend(&probe.rows);
             }
-            // A halving that hardly shrinks the cell of a far row has not yet shown anything.
-            let is_untested = is_far && share > 0.75;
+            // A halving that hardly shortens a side, as beside a gap, has not yet shown anything.
+            let sides =
+                cell.spans.iter().zip(&probe.spans).zip(axes).filter(|((outer, inner), _)| outer != inner);
+            let most = if is_far { 0.75 } else { 0.85 };
+            let is_untested = sides
+                .into_iter()
+                .any(|((outer, inner), axis)| axis.length(inner) > most * axis.length(outer));
+            // Rows on a curve or a surface have twice their share in a box of half the width.
             let is_thick =
-                falls_short(fair, inside) || (share < 0.75 && falls_short(hits - inside, hits - fair));
+                falls_short(0.7 * fair, inside) || (share < 0.75 && falls_short(hits - inside, hits - fair));
             reading.is_steep |= is_thin || is_thick || is_untested;
         }
         reading

@@ -60,9 +60,10 @@ impl Batch {
                 }
             }
         }
-        // Lonely cells are the rare ones. They go first, into one batch, so that the others can be small.
+        // The work is the square of the sum of the roots of the costs, so dear cells go first and together.
         let mut order: Vec<usize> = (0..cells.len()).collect();
-        order.sort_by_key(|&cell| (cells[cell].rows.len(), crossing[cell].len()));
+        let priority = |cell: usize| cells[cell].cost / (crossing[cell].len() + 1) as f64;
+        order.sort_by(|&a, &b| priority(b).total_cmp(&priority(a)));
         let mut homes = vec![usize::MAX; cells.len()];
         for cell in order {
             let mut taken = vec![false; crossing[cell].len() + 1];
@@ -163,8 +164,12 @@ mod tests {
 
     /// The mean estimate over every sequence of `n` simulations of the values 0 to 3.
     fn expectation(rows: &[(Span, usize)], n: u32, estimator: Estimator) -> (f64, usize) {
-        let cell =
-            |&(span, rows): &(Span, usize)| Cell { spans: vec![span], rows: vec![0; rows], probes: vec![] };
+        let cell = |&(span, rows): &(Span, usize)| Cell {
+            spans: vec![span],
+            rows: vec![0; rows],
+            cost: 1.0,
+            probes: vec![],
+        };
         let batches = Batch::deal(0, rows.iter().map(cell).collect(), estimator);
         let mean = |batch: &Batch| {
             let batch = Batch { simulations: n.into(), ..batch.clone() };

@@ -19,7 +19,7 @@ use crate::settings::MOST_VALUES;
 use crate::start::{Candidate, Pilot, search};
 use crate::verdict::{self, Finding};
 use crate::watch::Watch;
-use crate::{Method, Problem, Runner, Settings, Stream};
+use crate::{Method, Problem, Runner, Settings, SimulatedTerm, Stream};
 
 const MOST_REFINEMENTS: usize = 4;
 const MOST_RETUNINGS: usize = 3;
@@ -175,21 +175,15 @@ impl Attempt {
     fn announce_cost(&self, runner: &Runner, settings: &Settings) {
         let each = self.sampler.plan.simulations(runner.problem) as f64;
         let total = each * self.expected_steps(settings) * settings.chains() as f64;
-        let crowded = runner
-            .problem
-            .simulated
-            .iter()
-            .find(|term| term.groups.len() > 30 && term.groups.len() * 2 > term.rows());
+        let is_crowded = |term: &SimulatedTerm| term.groups.len() > 30 && term.groups.len() * 2 > term.rows();
         let cost = format!(
             "each estimate takes {} simulations, and the fit about {}",
             show_count(each),
             show_count(total)
         );
-        if let Some(term) = crowded {
+        if let Some(term) = runner.problem.simulated.iter().find(|term| is_crowded(term)) {
             runner.host.announce(&format!(
-                "the {} rows of `{}` have {} distinct values of their covariates, and each is simulated apart: \
-                 {cost}. Rounding the covariates to fewer values would cut that",
-                term.rows(),
+                "`{}` is simulated apart for each of its {} combinations of covariates: {cost}",
                 term.name,
                 term.groups.len()
             ));
@@ -224,10 +218,9 @@ impl Attempt {
         let costs = self.warmup.costs().unwrap_or_else(|| self.costs.clone());
         let variance = self.sampler.plan.variance(&costs);
         let was_sized_for = self.sampler.plan.variance(&self.costs);
-        if self.may_resize(context)
-            && self.history.resizings < 2
-            && variance > (1.6 * was_sized_for).max(self.history.variance)
-        {
+        let is_off =
+            variance > (1.6 * was_sized_for).max(self.history.variance) || variance < 0.45 * was_sized_for;
+        if is_off && self.may_resize(context) && self.history.resizings < 2 + self.history.refinements {
             let history = History { resizings: self.history.resizings + 1, ..self.history.clone() };
             return self.again(runner, context, history, costs).map(Some);
         }

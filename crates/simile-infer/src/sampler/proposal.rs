@@ -93,10 +93,14 @@ impl Proposal {
         let Some(polynomial) = fits.min_by(|a, b| a.error.total_cmp(&b.error)) else { return };
         let log_mixtures: Vec<f64> =
             near.iter().map(|visit| self.mixture.log_density(&visit.point)).collect();
-        let log_ratios = || near.iter().zip(&log_mixtures).map(|(v, q)| v.log_known + v.smoothed - q);
+        let log_ratios =
+            || near.iter().zip(&log_mixtures).map(|(v, q)| flattened(v.log_known + v.smoothed, d) - q);
         let overfit = 2.0 * (polynomial.error - polynomial.residual);
-        let stand_in =
-            near.iter().zip(&points).zip(&log_mixtures).map(|((v, z), q)| v.log_known + polynomial.at(z) - q);
+        let stand_in = near
+            .iter()
+            .zip(&points)
+            .zip(&log_mixtures)
+            .map(|((v, z), q)| flattened(v.log_known + polynomial.at(z), d) - q);
         let screen = Screen { level: median(stand_in), frame, polynomial };
         let factors =
             near.iter().zip(&log_mixtures).map(|(v, q)| screen.log_factor(&v.point, v.log_known, *q));
@@ -109,8 +113,16 @@ impl Proposal {
 
 impl Screen {
     fn log_factor(&self, point: &[f64], log_known: f64, log_mixture: f64) -> f64 {
-        let log_ratio = log_known + self.polynomial.at(&self.frame.whiten(point)) - log_mixture - self.level;
+        let log_ratio = flattened(log_known + self.polynomial.at(&self.frame.whiten(point)), point.len())
+            - log_mixture
+            - self.level;
         let limit = SCREEN_RANGE.ln();
         if log_ratio.is_nan() { -limit } else { log_ratio.clamp(-limit, limit) }
     }
+}
+
+/// The proposal aims a little wider than the posterior. Estimates are noisiest in the tails, so that is
+/// where a chain sticks, and it leaves sooner from a place that is proposed more often than it deserves.
+fn flattened(log_density: f64, dimension: usize) -> f64 {
+    log_density / (1.0 + 0.6 / (dimension as f64).sqrt())
 }

@@ -16,7 +16,10 @@ const MOST_GROWTH: f64 = 3.0;
 
 pub struct Round {
     pub gaussian: Gaussian,
+    /// Whether the round's own Gaussian already matched the posterior, as far as noise lets one tell.
     pub has_converged: bool,
+    /// Whether the Gaussian hardly changed, which is all that can be asked where none matches.
+    pub is_steady: bool,
     /// The log of the mode's unnormalised mass.
     pub log_mass: f64,
     /// Each batch's cost about the new Gaussian.
@@ -39,6 +42,7 @@ pub fn adapt(runner: &mut Runner, plan: &Plan, current: &Gaussian, stream: Strea
         return Ok(Round {
             gaussian,
             has_converged: false,
+            is_steady: false,
             log_mass: f64::NEG_INFINITY,
             costs: None,
             centre: None,
@@ -47,12 +51,13 @@ pub fn adapt(runner: &mut Runner, plan: &Plan, current: &Gaussian, stream: Strea
     let (weights, is_tempered) = tempered(&log_weights, 0.25 * count as f64);
     let costs = plan.mean_costs(evaluations.iter().map(|e| &e.costs[..]).zip(weights.iter().copied()));
     let noise = costs.as_ref().map_or(0.0, |costs| plan.variance(costs));
-    let (gaussian, has_converged) = match newton_step(current, &evaluations, &log_weights, noise) {
+    let signal = variance(&log_weights.iter().copied().filter(|x| x.is_finite()).collect::<Vec<_>>());
+    let (gaussian, is_steady) = match newton_step(current, &evaluations, signal, noise) {
         Some((next, residual)) => {
             // What two fits to noisy values would differ by even if the Gaussian were right.
             let tolerance = 0.3 + 1.5 * residual.min(2.0) * size as f64 / (count - size) as f64;
-            let has_converged = current.divergence(&next) < tolerance;
-            (next, has_converged)
+            let is_steady = current.divergence(&next) < tolerance;
+            (next, is_steady)
         }
         None => {
             let points: Vec<&[f64]> = evaluations.iter().map(|e| &e.point[..]).collect();
@@ -66,20 +71,24 @@ pub fn adapt(runner: &mut Runner, plan: &Plan, current: &Gaussian, stream: Strea
     let to_beat = merit(&centre[0]) + 3.0 * noise.sqrt() + 1.0;
     centre.extend(evaluations.into_iter().filter(|e| merit(e) > to_beat));
     let centre = centre.into_iter().max_by(|a, b| merit(a).total_cmp(&merit(b))).map(|e| e.point);
+    let has_widened = (0..d).any(|k| gaussian.sd(k) > 1.4 * current.sd(k));
+    let has_converged = is_steady && !has_widened && signal < 1.5 * noise + 1.0 + 0.15 * d as f64;
     Ok(Round {
         gaussian,
         has_converged,
+        is_steady,
         log_mass: log_sum_exp(&log_weights) - (count as f64).ln(),
         costs,
         centre,
     })
 }
 
-/// The next Gaussian and the residual variance, if a quadratic explains the values.
+/// The next Gaussian and the residual variance, if a quadratic explains the values. `signal` is the variance
+/// of the log weights, and `noise` the part of it that the simulations cause.
 fn newton_step(
     current: &Gaussian,
     evaluations: &[Evaluation],
-    log_weights: &[f64],
+    signal: f64,
     noise: f64,
 ) -> Option<(Gaussian, f64)> {
     let d = current.dimension();
@@ -88,7 +97,6 @@ fn newton_step(
     let values: Vec<f64> = finite().map(Evaluation::smoothed_log_posterior).collect();
     let quadratic =
         Polynomial::fit(&points, &values, 2).filter(|_| points.len() * 10 >= evaluations.len() * 9)?;
-    let signal = variance(&log_weights.iter().copied().filter(|x| x.is_finite()).collect::<Vec<_>>());
     if quadratic.residual > 2.0 * noise.min(2.0) + (0.5 + 0.1 * d as f64).max(0.25 * signal) {
         return None;
     }

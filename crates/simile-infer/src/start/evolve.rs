@@ -5,6 +5,7 @@ use rand::Rng as _;
 
 use super::rough::{Rough, Scored};
 use crate::error::Result;
+use crate::gaussian::Gaussian;
 use crate::stream::Rng;
 use crate::{Runner, Stream};
 
@@ -31,6 +32,21 @@ impl Island {
         &self.members[0]
     }
 
+    pub fn spread(&self) -> Gaussian {
+        let points: Vec<&[f64]> = self.members.iter().map(|member| &member.point[..]).collect();
+        Gaussian::of(&points, &vec![1.0 / points.len() as f64; points.len()], 1.0)
+    }
+
+    /// Of the better half, the member furthest from the best.
+    pub fn furthest(&self) -> &Scored {
+        let mut frame = self.spread();
+        frame.mean.clone_from(&self.best().point);
+        let better = self.members[..=self.members.len() / 2].iter();
+        better
+            .max_by(|a, b| frame.distance(&a.point).total_cmp(&frame.distance(&b.point)))
+            .unwrap_or(self.best())
+    }
+
     fn median(&self) -> f64 {
         self.members[self.members.len() / 2].score
     }
@@ -39,7 +55,7 @@ impl Island {
     fn is_done(&self, unit: f64) -> bool {
         let d = self.best().point.len() as f64;
         let spread = self.best().score - self.members[self.members.len() * 3 / 4].score;
-        (spread < unit * (1.0 + 0.5 * d) && self.record.1 >= 3) || self.record.1 >= PATIENCE
+        (spread < unit * (2.0 + d) && self.record.1 >= 2) || self.record.1 >= PATIENCE
     }
 
     fn trials(&self, rng: &mut Rng) -> Vec<Vec<f64>> {
@@ -51,7 +67,8 @@ impl Island {
             let pull = rng.random_range(0.4..1.0);
             // A long step now and then lets a tight population travel.
             let push = if rng.random_bool(0.15) { rng.random_range(1.0..4.0) } else { pull };
-            let crossover = if rng.random_bool(0.7) { 1.0 } else { 0.5 };
+            // Whole moves follow ridges; moves in a few coordinates are quicker where there are none.
+            let crossover = if rng.random_bool(0.6) { 1.0 } else { 0.3 };
             let always = rng.random_range(0..leader.len());
             let coordinate = |(k, &x): (usize, &f64)| {
                 let moves = k == always || rng.random_bool(crossover);
@@ -69,7 +86,7 @@ impl Island {
             }
         }
         self.members.sort_by(|a, b| b.score.total_cmp(&a.score));
-        let has_risen = self.median() > self.record.0 + unit;
+        let has_risen = self.median() > self.record.0 + unit * (1.0 + 0.1 * self.best().point.len() as f64);
         self.record = if has_risen { (self.median(), 0) } else { (self.record.0, self.record.1 + 1) };
     }
 }

@@ -99,6 +99,7 @@ impl Pilot {
             recipe.plan(runner, &parameters, fineness, stream.named("plan"))?;
         let ceiling = 8.0 * plan.simulations(problem) as f64;
         for (index, mode) in modes.iter_mut().enumerate() {
+            let mut steady_rounds = 0;
             for round in 0..MOST_ROUNDS {
                 plan.share_out(problem, &costs, VARIANCE, None);
                 let excess = plan.simulations(problem) as f64 / ceiling;
@@ -107,7 +108,8 @@ impl Pilot {
                 let centre = outcome.centre.unwrap_or_else(|| mode.centre.clone());
                 *mode = Mode { gaussian: outcome.gaussian, centre, log_mass: outcome.log_mass };
                 costs = outcome.costs.filter(|_| index == 0).unwrap_or(costs);
-                if outcome.has_converged {
+                steady_rounds += usize::from(outcome.is_steady);
+                if outcome.has_converged || steady_rounds == 4 {
                     break;
                 }
             }

@@ -43,9 +43,13 @@ impl Rough {
             groups.sort_by(|&a, &b| {
                 term.groups[a].given.partial_cmp(&term.groups[b].given).unwrap_or(a.cmp(&b))
             });
-            let groups = spaced(groups, MOST_GROUPS);
+            // Groups of one row each are a regression, which a few of them pin down.
+            let groups = spaced(
+                groups,
+                if term.rows() < 2 * term.groups.len() { MOST_GROUPS / 2 } else { MOST_GROUPS },
+            );
             let present: usize = groups.iter().map(|&group| term.groups[group].rows.len()).sum();
-            let each = (MOST_ROWS / groups.len()).max(16);
+            let each = (MOST_ROWS / groups.len() / term.columns.len()).max(16);
             for &group in &groups {
                 let all = &term.groups[group].rows;
                 let rows = spaced(in_order(all), each);
@@ -55,7 +59,8 @@ impl Rough {
                     term: index,
                     group,
                     parameters: Arc::new([]),
-                    rows: (SIMULATIONS / ((groups.len() * term.cost()) as f64).sqrt()).max(64.0) as usize,
+                    rows: (SIMULATIONS / ((groups.len() * term.cost() * term.columns.len()) as f64).sqrt())
+                        .max(48.0) as usize,
                     stream: stream.child(index).child(group),
                     max_steps,
                     task: Task::Score(Arc::new(Views::new(&rows, &units, weight))),

@@ -36,7 +36,7 @@ pub fn search(runner: &mut Runner, stream: Stream) -> Result<Vec<Candidate>> {
                 evolve(runner, &rough, &mut islands, attempt.named("evolve"))?;
                 islands.sort_by(|a, b| b.best().score.total_cmp(&a.best().score));
                 if is_last || !is_held_back(runner, &mut rough, &islands[0])? {
-                    return distinct_modes(runner, &rough, islands);
+                    return distinct_modes(runner, &rough, &islands);
                 }
             }
         }
@@ -121,57 +121,68 @@ fn explain(problem: &Problem, tried: &[Scored]) -> FitError {
     FitError::Input(format!("no start was found: {cause}"))
 }
 
-fn distinct_modes(runner: &mut Runner, rough: &Rough, islands: Vec<Island>) -> Result<Vec<Candidate>> {
+fn distinct_modes(runner: &mut Runner, rough: &Rough, islands: &[Island]) -> Result<Vec<Candidate>> {
     let d = runner.problem.dimension();
-    let top = islands[0].best().score;
     // Generous, because the rough likelihood ranks modes poorly.
-    let lowest = top - rough.weight * (15.0 + 2.0 * d as f64);
-    let mut populations: Vec<(f64, Vec<Vec<f64>>)> = (islands.into_iter())
-        .filter(|island| island.best().score >= lowest)
-        .map(|island| (island.best().score, island.members.into_iter().map(|member| member.point).collect()))
-        .collect();
-    let mut modes: Vec<(f64, Vec<Vec<f64>>)> = Vec::new();
+    let lowest = islands[0].best().score - rough.weight * (15.0 + 2.0 * d as f64);
+    // An island may still lie across two modes, so its furthest member is looked at too.
+    let mut peaks: Vec<Scored> =
+        islands.iter().map(Island::best).chain(islands.iter().map(Island::furthest)).cloned().collect();
+    let mut modes: Vec<Scored> = Vec::new();
     let mut next = 0;
-    while next < populations.len() && modes.len() < MOST_MODES {
-        let (score, points) = populations[next].clone();
+    while next < peaks.len() && modes.len() < MOST_MODES {
+        let peak = peaks[next].clone();
         next += 1;
-        let mut is_new = true;
-        for (other_score, others) in &modes {
-            is_new &= is_valley_between(runner, rough, &points[0], &others[0], score.min(*other_score))?;
+        let mut is_new = peak.score >= lowest;
+        for mode in &modes {
+            is_new = is_new
+                && is_valley_between(runner, rough, &peak.point, &mode.point, peak.score.min(mode.score))?;
         }
         if is_new {
-            let images = mirror_images(&points);
-            let scored = rough.score(runner, images.iter().map(|image| image[0].clone()).collect())?;
-            populations
-                .extend(scored.iter().map(|s| s.score).zip(images).filter(|(score, _)| *score >= lowest));
-            modes.push((score, points));
+            peaks.extend(rough.score(runner, mirror_images(&peak.point))?);
+            modes.push(peak);
         }
     }
-    let candidate = |(_, points): (f64, Vec<Vec<f64>>)| {
-        let kept: Vec<&[f64]> = points.iter().take(points.len() * 3 / 4).map(Vec::as_slice).collect();
-        let spread = Gaussian::of(&kept, &vec![1.0 / kept.len() as f64; kept.len()], 0.3);
-        let mut spread = spread.widened(1.5 / rough.weight.sqrt().min(4.0));
-        spread.mean.clone_from(&points[0]);
-        Candidate { best: points[0].clone(), spread }
-    };
-    Ok(modes.into_iter().map(candidate).collect())
+    let scales = islands[0].spread();
+    modes.iter().map(|mode| candidate(runner, rough, mode, &scales)).collect()
 }
 
-/// The population with one sign flipped, with all of them flipped, and with two coordinates swapped:
-/// the symmetries behind most second modes.
-fn mirror_images(points: &[Vec<f64>]) -> Vec<Vec<Vec<f64>>> {
-    let d = points[0].len();
-    let image = |change: &dyn Fn(&mut Vec<f64>)| {
-        let mut points = points.to_vec();
-        points.iter_mut().for_each(change);
-        points
+/// Measures a mode's width along each axis, on a ladder of steps about `scales`.
+fn candidate(runner: &mut Runner, rough: &Rough, mode: &Scored, scales: &Gaussian) -> Result<Candidate> {
+    let ladder = |k: usize| (-16..=10).map(move |rung| scales.sd(k) * f64::from(rung).exp2());
+    let width = |k: usize| {
+        let moved = |step: f64| {
+            let mut point = mode.point.clone();
+            point[k] += step;
+            point
+        };
+        let scored = rough.score(runner, ladder(k).flat_map(|step| [moved(step), moved(-step)]).collect())?;
+        // The gentler side, because a mode may stand at the edge of a cliff.
+        let mut drops =
+            ladder(k).zip(scored.chunks(2).map(|pair| mode.score - pair[0].score.max(pair[1].score)));
+        let clear = rough.weight * (4.0 + 0.25 * mode.point.len() as f64);
+        let found = drops.find(|(_, drop)| *drop > clear);
+        // Too wide is the safer error: it makes the curvature plain.
+        Ok(found.map_or(scales.sd(k), |(step, drop)| step / drop.min(4.0 * clear).sqrt()))
     };
-    let mut images = vec![image(&|point| point.iter_mut().for_each(|x| *x = -*x))];
-    for a in 0..d {
-        images.push(image(&|point| point[a] = -point[a]));
+    let widths = (0..mode.point.len()).map(width).collect::<Result<Vec<f64>>>()?;
+    Ok(Candidate { best: mode.point.clone(), spread: Gaussian::diagonal(mode.point.clone(), &widths) })
+}
+
+/// The point with one, two or all signs flipped, and with two coordinates swapped: the symmetries behind
+/// most second modes.
+fn mirror_images(point: &[f64]) -> Vec<Vec<f64>> {
+    let image = |change: &dyn Fn(&mut [f64])| {
+        let mut image = point.to_vec();
+        change(&mut image);
+        image
+    };
+    let mut images = vec![point.iter().map(|x| -x).collect()];
+    for a in 0..point.len() {
+        images.push(image(&|image| image[a] = -image[a]));
         for b in 0..a {
-            images.push(image(&|point| point.swap(a, b)));
-            images.push(image(&|point| (point[a], point[b]) = (-point[a], -point[b])));
+            images.push(image(&|image| image.swap(a, b)));
+            images.push(image(&|image| (image[a], image[b]) = (-image[a], -image[b])));
         }
     }
     images
@@ -185,7 +196,7 @@ fn is_valley_between(
     lower_end: f64,
 ) -> Result<bool> {
     let between = |t: f64| a.iter().zip(b).map(|(a, b)| a + t * (b - a)).collect();
-    let scored = rough.score(runner, [0.15, 0.3, 0.5, 0.7, 0.85].map(between).to_vec())?;
+    let scored = rough.score(runner, [0.1, 0.25, 0.5, 0.75, 0.9].map(between).to_vec())?;
     // The ends are the best of noisy scores, so they stand above their surroundings.
     let depth = rough.weight * (6.0 + 0.5 * a.len() as f64);
     Ok(scored.iter().any(|scored| scored.score < lower_end - depth))

@@ -65,10 +65,12 @@ impl Views {
 
     pub fn score(&self, columns: &[Vec<f64>]) -> f64 {
         let rows = columns[0].len();
+        let made: Vec<usize> =
+            (0..rows).filter(|&row| columns.iter().all(|column| !column[row].is_nan())).collect();
         let of_view = |view: &View| {
-            let made = (0..rows).filter(|&row| columns.iter().all(|column| !column[row].is_nan()));
-            let values =
-                sorted(made.map(|row| view.direction.iter().map(|&(c, a)| a * columns[c][row]).sum()));
+            let values = sorted(
+                made.iter().map(|&row| view.direction.iter().map(|&(c, a)| a * columns[c][row]).sum()),
+            );
             let sample = Sample { values: &values, made: rows as f64, resolution: view.resolution };
             let exact = view.exact.iter().map(|&x| sample.log_density(x).0).sum::<f64>();
             view.weight
@@ -116,7 +118,7 @@ impl Sample<'_> {
         let spread =
             if hi > lo { hi - lo } else { (quantile(finite, 0.55) - quantile(finite, 0.45)).min(radius) };
         let reach = ((spread + self.resolution) / width).min(1.0);
-        ((near / self.made).ln() - width.ln() + reach.ln(), width)
+        ((near / self.made * reach).ln() - width.ln(), width)
     }
 
     fn log_probability(&self, [lo, hi]: [f64; 2]) -> f64 {
