@@ -155,8 +155,6 @@ fn sample(
         warmup.record(steps, &transitions, &[]);
         if steps == 0 {
             warmup.close_window(&mut sampler, noise);
-            // A screen would evaluate this costly term as if it were cheap.
-            sampler.proposal.screen = None;
         }
     }
     let (mut draws, mut zeros, wanted) = (Draws::new(d, chains), 0.0, settings.draws().unwrap_or(1000));

@@ -27,6 +27,10 @@ fn table(name: &str, bytes: &[u8], options: &ReadOptions) -> Result<Table> {
     if bytes.len() > MAX_BYTES {
         return Err(too_large());
     }
+    if bytes.starts_with(crate::stored::FORMAT[0].as_bytes()) {
+        // The copy that a run folder keeps.
+        return Table::from_csv(&String::from_utf8_lossy(bytes));
+    }
     let mut notes = Vec::new();
     let grid = if bytes.starts_with(b"PK\x03\x04") {
         workbook::read(bytes, options, &mut notes)?

@@ -18,7 +18,7 @@ use csv::{ReaderBuilder, StringRecord, WriterBuilder};
 use crate::error::{Result, shown};
 use crate::{Cell, Column, Table, TableError};
 
-const FORMAT: [&str; 2] = ["#simile-table", "1"];
+pub(crate) const FORMAT: [&str; 2] = ["#simile-table", "1"];
 
 impl Table {
     /// The table as CSV that [`Table::from_csv`] reads back exactly, with its name, notes and lines.

@@ -157,8 +157,15 @@ impl Pilot {
         let is_centred = match continuous {
             _ if continuous == 0 || fineness.is_coarse => false,
             // In one column slabs are cheap enough, unless each of many groups needs its own.
-            1 => term_rows == 1 || (groups > 1 && groups * term_rows > CHEAP_SLABS && centred > 5.0 * slab),
-            _ => centred > 1.5 * slab,
+            1 if term_rows > 1 && (groups == 1 || groups * term_rows <= CHEAP_SLABS) => false,
+            _ => {
+                // Simulations for each row. Boxes that overlap go to separate batches, and each batch beyond
+                // the first costs about as many simulations for each row as there are rows.
+                let cells = |step: f64| (4.5 / (step * fineness.factor)).powi(continuous as i32);
+                let batches =
+                    (continuous as f64).exp2().min(1.0 + 8.0 * group.rows.len() as f64 / cells(centred));
+                2.0 * cells(centred) + batches * (group.rows.len() as f64) < 0.8 * cells(slab)
+            }
         };
         let precision =
             self.correlation.clone().try_inverse().unwrap_or_else(|| DMatrix::identity(columns, columns));

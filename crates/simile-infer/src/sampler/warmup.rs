@@ -118,7 +118,10 @@ impl Warmup {
         let independence =
             (0.5 * self.draws.acceptance() * (chains * length) as f64 / points.len() as f64).min(1.0);
         proposal.mixture = proposal.mixture.improved(&points, independence);
-        proposal.fit_screen(&self.visits, &points);
+        // With nothing to simulate, screening a proposal costs as much as trying it.
+        if !sampler.plan.terms.is_empty() {
+            proposal.fit_screen(&self.visits, &points);
+        }
 
         self.efficiencies.push(efficiency);
         self.window += 1;
