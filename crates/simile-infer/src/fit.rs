@@ -1,12 +1,15 @@
 //! A fit in progress: plain state that can be saved between steps, whatever the method.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
+use crate::emulator::Emulation;
 use crate::error::{FitError, Result};
 use crate::mcmc::Mcmc;
 use crate::settings::MOST_VALUES;
 use crate::smc::Smc;
-use crate::{Host, Journal, Method, Outcome, Problem, Runner, Settings};
+use crate::{Emulator, Host, Journal, Method, Outcome, Problem, Runner, Settings};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Fit {
@@ -20,11 +23,17 @@ pub struct Fit {
 enum State {
     Mcmc(Box<Mcmc>),
     Smc(Box<Smc>),
+    Emulation(Box<Emulation>),
 }
 
 impl Fit {
     /// Checks the settings against the problem. Nothing is simulated yet.
     pub fn new(problem: &Problem, settings: Settings) -> Result<Self> {
+        Self::reusing(problem, settings, None)
+    }
+
+    /// As [`Fit::new`], with the emulator that the settings name.
+    pub fn reusing(problem: &Problem, settings: Settings, saved: Option<Arc<Emulator>>) -> Result<Self> {
         let quantities = problem.dimension() + problem.prior.derived_names().len();
         let values =
             settings.draws().unwrap_or(0).saturating_mul(settings.chains()).saturating_mul(quantities);
@@ -36,6 +45,7 @@ impl Fit {
         let state = match settings.method {
             Method::Auto | Method::Paper => State::Mcmc(Box::new(Mcmc::new(problem, &settings)?)),
             Method::Smc => State::Smc(Box::new(Smc::new(problem, &settings)?)),
+            Method::Emulator => State::Emulation(Box::new(Emulation::new(problem, &settings, saved)?)),
         };
         Ok(Self { settings, simulations: 0, state })
     }
@@ -53,6 +63,7 @@ impl Fit {
         match &self.state {
             State::Mcmc(mcmc) => mcmc.is_finished(),
             State::Smc(smc) => smc.is_finished(),
+            State::Emulation(emulation) => emulation.is_finished(),
         }
     }
 
@@ -62,6 +73,7 @@ impl Fit {
         match &mut self.state {
             State::Mcmc(mcmc) => mcmc.step(runner, &self.settings)?,
             State::Smc(smc) => smc.step(runner, &self.settings)?,
+            State::Emulation(emulation) => emulation.step(runner, &self.settings)?,
         }
         self.simulations = runner.simulations();
         Ok(())
@@ -82,6 +94,7 @@ impl Fit {
         match &mut self.state {
             State::Mcmc(mcmc) => mcmc.reopen(),
             State::Smc(smc) => smc.reopen(),
+            State::Emulation(emulation) => emulation.reopen(),
         }
     }
 
@@ -90,6 +103,12 @@ impl Fit {
         match &self.state {
             State::Mcmc(mcmc) => mcmc.outcome(problem, &self.settings),
             State::Smc(smc) => smc.outcome(problem, &self.settings),
+            State::Emulation(emulation) => emulation.outcome(problem, &self.settings),
         }
+    }
+
+    /// The emulator, once there is one.
+    pub fn emulator(&self) -> Option<&Arc<Emulator>> {
+        if let State::Emulation(emulation) = &self.state { emulation.emulator() } else { None }
     }
 }

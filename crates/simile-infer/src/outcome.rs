@@ -7,7 +7,7 @@ use crate::diagnostics::Estimate;
 use crate::numeric::{quantile, sorted};
 use crate::sampler::Draws;
 use crate::verdict::Finding;
-use crate::{Prior, Problem, Settings};
+use crate::{EmulatorChecks, Prior, Problem, Settings};
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Outcome {
@@ -23,6 +23,7 @@ pub struct Outcome {
     pub evidence: Option<(f64, f64)>,
     /// The edges of the cells, by term, group and column, where they form a grid.
     pub edges: Vec<Vec<Vec<Vec<f64>>>>,
+    pub emulator: Option<EmulatorChecks>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]

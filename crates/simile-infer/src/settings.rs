@@ -14,6 +14,8 @@ pub enum Method {
     Paper,
     /// Tempered sequential Monte Carlo, for posteriors with several modes and for the evidence.
     Smc,
+    /// Gaussian processes fitted to a design of simulations, for simulators too slow to run at every step.
+    Emulator,
 }
 
 impl std::str::FromStr for Method {
@@ -28,7 +30,7 @@ impl std::str::FromStr for Method {
 }
 
 impl Method {
-    const ALL: [Self; 3] = [Self::Auto, Self::Paper, Self::Smc];
+    const ALL: [Self; 4] = [Self::Auto, Self::Paper, Self::Smc, Self::Emulator];
 
     /// The name that `--method` takes.
     pub fn name(self) -> &'static str {
@@ -36,6 +38,7 @@ impl Method {
             Self::Auto => "auto",
             Self::Paper => "paper",
             Self::Smc => "smc",
+            Self::Emulator => "emulator",
         }
     }
 }
@@ -53,6 +56,24 @@ pub struct Settings {
     pub intervals: Option<usize>,
     /// For each term, in each estimate.
     pub simulations: Option<u64>,
+    /// The sides of the emulator's box that are not to be found automatically.
+    #[serde(rename = "box", skip_serializing_if = "Vec::is_empty")]
+    pub sides: Vec<Side>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub design: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub components: Option<usize>,
+    /// The run whose emulator is used, as the user named it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub emulator: Option<String>,
+}
+
+/// One parameter's range in the emulator's box, on the natural scale.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Side {
+    pub name: String,
+    pub lo: f64,
+    pub hi: f64,
 }
 
 pub const DEFAULT_ESS: usize = 1000;
@@ -66,6 +87,14 @@ impl Settings {
             Method::Smc => 8,
             _ => 4,
         })
+    }
+
+    pub fn design(&self) -> usize {
+        self.design.unwrap_or(500)
+    }
+
+    pub fn components(&self) -> usize {
+        self.components.unwrap_or(20)
     }
 
     pub fn warmup(&self) -> Option<usize> {

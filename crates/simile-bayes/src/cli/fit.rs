@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use simile_infer::{Settings, Severity};
+use simile_infer::{Settings, Severity, Side};
 
 use super::flags::{Inputs, Running};
 use super::progress::Terminal;
@@ -33,6 +33,8 @@ pub(super) struct Args {
     estimating: Estimating,
     #[command(flatten)]
     sampling: Sampling,
+    #[command(flatten)]
+    emulating: Emulating,
 }
 
 const TUNING: &str = "Tuning (chosen for you unless given)";
@@ -40,7 +42,7 @@ const TUNING: &str = "Tuning (chosen for you unless given)";
 /// How the likelihood is estimated.
 #[derive(clap::Args)]
 pub(super) struct Estimating {
-    /// auto; paper, as Hamada et al. wrote it; or smc, for several modes and the evidence
+    /// auto; paper, as Hamada et al. wrote it; smc, for several modes and the evidence; or emulator, for slow simulators
     #[arg(long, default_value = "auto", help_heading = TUNING)]
     method: Method,
     /// Use an even grid with this many intervals [paper: 100, or 50 for several columns]
@@ -66,6 +68,40 @@ pub(super) struct Sampling {
     /// Steps of each chain before the first kept draw [paper: 1000]
     #[arg(long, value_name = "N", value_parser = parsers::whole, help_heading = TUNING)]
     warmup: Option<u64>,
+}
+
+const EMULATOR: &str = "With --method emulator";
+
+#[derive(clap::Args)]
+struct Emulating {
+    /// A parameter's range in the design, on its natural scale; repeat for others [default: found for you]
+    #[arg(long = "box", value_name = "NAME=LO:HI", value_parser = side, help_heading = EMULATOR)]
+    sides: Vec<Side>,
+    /// Points in the design [default: 500]
+    #[arg(long, value_name = "N", value_parser = parsers::count, help_heading = EMULATOR)]
+    design: Option<usize>,
+    /// The most principal components [default: 20]
+    #[arg(long, value_name = "N", value_parser = parsers::count, help_heading = EMULATOR)]
+    components: Option<usize>,
+    /// Use the emulator saved in this run, with other priors and no new design
+    #[arg(long, value_name = "RUN", help_heading = EMULATOR)]
+    emulator: Option<PathBuf>,
+}
+
+fn side(text: &str) -> std::result::Result<Side, &'static str> {
+    let parsed = || {
+        let (name, range) = text.rsplit_once('=')?;
+        let (lo, hi) = range.split_once(':')?;
+        let name = name.trim().trim_matches('`').to_owned();
+        Some(Side { name, lo: lo.trim().parse().ok()?, hi: hi.trim().parse().ok()? })
+    };
+    parsed().ok_or("expected a parameter and its range, such as mu=-2:2, with one --box for each")
+}
+
+impl Emulating {
+    fn settings(&self, others: Settings) -> Settings {
+        Settings { sides: self.sides.clone(), design: self.design, components: self.components, ..others }
+    }
 }
 
 #[derive(clap::Args)]
@@ -105,7 +141,8 @@ pub(super) fn run(args: &Args) -> Result<u8> {
     let folder = args.out.clone().unwrap_or_else(|| unused_path("simile-run", ""));
     let terminal = Terminal::start();
     let options = FitOptions {
-        settings: args.sampling.settings(args.estimating.settings()),
+        settings: args.emulating.settings(args.sampling.settings(args.estimating.settings())),
+        emulator: args.emulating.emulator.clone(),
         seed: args.running.seed,
         control: args.limit.control(args.running.threads, &terminal),
         out: Some(folder.clone()),

@@ -4,6 +4,7 @@ mod control;
 mod host;
 mod options;
 mod predictive;
+mod reuse;
 
 use std::path::Path;
 use std::time::{Duration, Instant};
@@ -38,8 +39,9 @@ const DEFAULT_MAX_TIME: Duration = Duration::from_secs(600);
 pub fn fit(problem: &Problem, options: &FitOptions) -> Result<Posterior> {
     let settings = options.checked_settings()?;
     let inference = problem.inference()?;
-    let fit = Fit::new(&inference, settings.clone()).map_err(|error| fit_error(problem.model(), error))?;
-    let inputs = Inputs::new(problem, settings, options.arguments.clone());
+    let mut inputs = Inputs::new(problem, settings, options.arguments.clone());
+    inputs.emulator = options.emulator.as_ref().map(|run| reuse::saved_emulator(run, problem)).transpose()?;
+    let fit = first_state(problem, &inference, &inputs)?;
     let folder = options.out.as_ref().map(|path| Folder::create(path, &inputs, options.force)).transpose()?;
     let work = Work { problem, inference, inputs, folder: folder.as_ref(), control: &options.control };
     let result = on_threads(options.control.threads, || work.run(fit, Journal::default()));
@@ -69,8 +71,7 @@ pub fn resume_with(
     let inference = problem.inference()?;
     let mut fit = match folder.checkpoint()? {
         Some(fit) => fit,
-        None => Fit::new(&inference, inputs.settings.clone())
-            .map_err(|error| fit_error(problem.model(), error))?,
+        None => first_state(problem, &inference, &inputs)?,
     };
     if let Some(ess) = options.ess {
         fit.extend(ess);
@@ -79,6 +80,11 @@ pub fn resume_with(
     let journal = folder.journal();
     let work = Work { problem, inference, inputs, folder: Some(&folder), control: &options.control };
     on_threads(options.control.threads, || work.run(fit, journal))
+}
+
+fn first_state(problem: &Problem, inference: &simile_infer::Problem, inputs: &Inputs) -> Result<Fit> {
+    Fit::reusing(inference, inputs.settings.clone(), inputs.emulator.clone())
+        .map_err(|error| fit_error(problem.model(), error))
 }
 
 struct Work<'a> {

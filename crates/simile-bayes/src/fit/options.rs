@@ -2,7 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use simile_infer::{Method, Settings};
+use simile_infer::numeric::show;
+use simile_infer::{Method, Settings, Side};
 
 use super::Control;
 use crate::threads::new_seed;
@@ -12,6 +13,8 @@ const MOST_CHAINS: usize = 256;
 const MOST_INTERVALS: usize = 1_000_000;
 const MOST_SIMULATIONS: u64 = 1_000_000_000_000;
 const MOST_WARMUP: usize = 1_000_000;
+const DESIGN_POINTS: (usize, usize) = (4, 2000);
+const MOST_COMPONENTS: usize = 200;
 
 /// How [`fit`](crate::fit) works. Whatever is not set is chosen by the method.
 #[derive(Clone, Debug, Default)]
@@ -21,6 +24,8 @@ pub struct FitOptions {
     pub(crate) control: Control,
     pub(crate) out: Option<PathBuf>,
     pub(crate) force: bool,
+    /// The run whose emulator is to be used.
+    pub(crate) emulator: Option<PathBuf>,
     /// The arguments that name the inputs in the command that repeats the run.
     pub(crate) arguments: Option<Vec<String>>,
 }
@@ -93,6 +98,34 @@ impl FitOptions {
         self
     }
 
+    /// Fixes one parameter's side of the emulator's box, on the natural scale. The others are found for you.
+    #[must_use]
+    pub fn box_side(mut self, parameter: &str, lo: f64, hi: f64) -> Self {
+        self.settings.sides.push(Side { name: parameter.to_owned(), lo, hi });
+        self
+    }
+
+    /// How many points the emulator's design has. By default 500.
+    #[must_use]
+    pub fn design(mut self, points: usize) -> Self {
+        self.settings.design = Some(points);
+        self
+    }
+
+    /// The most principal components that the emulator may have. By default 20.
+    #[must_use]
+    pub fn components(mut self, components: usize) -> Self {
+        self.settings.components = Some(components);
+        self
+    }
+
+    /// Uses the emulator that is saved in this run, with no new design. The priors and exact terms may differ
+    /// from that run's; the simulated terms and their data may not.
+    #[must_use]
+    pub fn emulator(self, run: impl AsRef<Path>) -> Self {
+        Self { emulator: Some(run.as_ref().to_owned()), ..self }
+    }
+
     /// Keeps the run in this folder as it goes, so that it can be resumed.
     #[must_use]
     pub fn out(self, folder: impl AsRef<Path>) -> Self {
@@ -107,13 +140,18 @@ impl FitOptions {
 
     /// The settings with their seed, each checked against its range.
     pub(crate) fn checked_settings(&self) -> Result<Settings> {
-        let settings = Settings { seed: self.seed.unwrap_or_else(new_seed), ..self.settings.clone() };
+        let emulator = self.emulator.as_ref().map(|run| run.display().to_string());
+        let settings =
+            Settings { seed: self.seed.unwrap_or_else(new_seed), emulator, ..self.settings.clone() };
         check_range("chains", settings.chains, 1, MOST_CHAINS)?;
         check_range("draws", settings.draws, 1, usize::MAX)?;
         check_range("warmup", settings.warmup, 0, MOST_WARMUP)?;
         check_range("ess", settings.ess, 1, usize::MAX)?;
         check_range("intervals", settings.intervals, 1, MOST_INTERVALS)?;
         check_range("sims", settings.simulations, 1, MOST_SIMULATIONS)?;
+        check_range("design", settings.design, DESIGN_POINTS.0, DESIGN_POINTS.1)?;
+        check_range("components", settings.components, 1, MOST_COMPONENTS)?;
+        check_emulator_flags(&settings)?;
         Ok(settings)
     }
 }
@@ -148,6 +186,23 @@ pub(crate) fn check_range<T: PartialOrd + std::fmt::Display>(
     }
 }
 
+fn check_emulator_flags(settings: &Settings) -> Result<()> {
+    let given = flags(settings);
+    let first_of = |names: &[&'static str]| {
+        names.iter().copied().find(|name| given.iter().step_by(2).any(|flag| flag == name))
+    };
+    let message = if settings.method != Method::Emulator {
+        first_of(&["--box", "--design", "--components", "--emulator"])
+            .map(|flag| format!("{flag} is only for --method emulator: add that, or leave {flag} out"))
+    } else {
+        let fixed = first_of(&["--box", "--design", "--components", "--intervals", "--sims"]);
+        fixed.filter(|_| settings.emulator.is_some()).map(|flag| {
+            format!("{flag} shapes a new design, and --emulator uses a saved one: leave one of them out")
+        })
+    };
+    message.map_or(Ok(()), |message| Err(Error::Input(message)))
+}
+
 /// The flags that ask for these settings.
 pub(crate) fn flags(settings: &Settings) -> Vec<String> {
     let count = |count: Option<usize>| count.map(|count| count.to_string());
@@ -160,6 +215,15 @@ pub(crate) fn flags(settings: &Settings) -> Vec<String> {
         ("ess", count(settings.ess)),
         ("intervals", count(settings.intervals)),
         ("sims", settings.simulations.map(|count| count.to_string())),
+        ("design", count(settings.design)),
+        ("components", count(settings.components)),
+        ("emulator", settings.emulator.clone()),
     ];
-    flags.into_iter().filter_map(|(name, value)| Some([format!("--{name}"), value?])).flatten().collect()
+    let side = |side: &Side| ("box", Some(format!("{}={}:{}", side.name, show(side.lo), show(side.hi))));
+    flags
+        .into_iter()
+        .chain(settings.sides.iter().map(side))
+        .filter_map(|(name, value)| Some([format!("--{name}"), value?]))
+        .flatten()
+        .collect()
 }

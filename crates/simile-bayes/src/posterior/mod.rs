@@ -10,14 +10,14 @@ use std::sync::Arc;
 
 use draws::Draws;
 use serde::{Deserialize, Serialize};
-use simile_infer::{Fit, Outcome};
+use simile_infer::{EmulatorChecks, Fit, Outcome};
 use simile_report::Predictive;
 
 pub(crate) use report::{report_estimate, verdict};
 pub(crate) use summary::Summary;
 pub(crate) use table::{right_aligned, to_spread};
 
-use crate::run::{self, CHECKPOINT, DRAWS, FORMAT, Folder, Inputs, PREDICTIVE, SUMMARY};
+use crate::run::{self, CHECKPOINT, DRAWS, EMULATOR, FORMAT, Folder, Inputs, PREDICTIVE, SUMMARY};
 use crate::{Data, Error, Estimate, Method, Model, Result};
 
 const REMEDY: &str = "`simile resume` writes it again";
@@ -31,12 +31,17 @@ pub struct Posterior {
     predictive: Vec<Predictive>,
     /// As its file holds it, so that a saved copy can be resumed.
     checkpoint: Option<Arc<[u8]>>,
+    /// As its file holds it.
+    emulator: Option<Arc<[u8]>>,
+    emulator_checks: Option<EmulatorChecks>,
 }
 
 #[derive(Serialize, Deserialize)]
 struct PredictiveFile {
     format: u32,
     terms: Vec<Predictive>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    emulator: Option<EmulatorChecks>,
 }
 
 impl Posterior {
@@ -52,7 +57,17 @@ impl Posterior {
         for (name, chains) in outcome.sampler {
             draws.0.entry(name).or_insert(chains);
         }
-        Ok(Self { inputs, summary, draws, predictive, checkpoint: Some(run::seal(fit)?.into()) })
+        let checkpoint = Some(run::seal(fit)?.into());
+        let emulator = fit.emulator().map(run::seal).transpose()?.map(Arc::from);
+        Ok(Self {
+            inputs,
+            summary,
+            draws,
+            predictive,
+            checkpoint,
+            emulator,
+            emulator_checks: outcome.emulator,
+        })
     }
 
     /// Opens a run folder. Nothing is simulated, and no program is run.
@@ -76,9 +91,11 @@ impl Posterior {
         let draws = Draws::from_csv(&bytes, &names, summary.chains, summary.draws)
             .map_err(|cause| run::damaged(&path, cause, REMEDY))?;
         let (bytes, path) = file(PREDICTIVE)?;
-        let predictive = run::from_json::<PredictiveFile>(&path, &bytes, REMEDY)?.terms;
+        let PredictiveFile { terms: predictive, emulator: emulator_checks, .. } =
+            run::from_json(&path, &bytes, REMEDY)?;
+        let emulator = run::read(&folder.join(EMULATOR))?.map(Arc::from);
         let checkpoint = run::read(&folder.join(CHECKPOINT))?.map(Arc::from);
-        Ok(Self { inputs, summary, draws, predictive, checkpoint })
+        Ok(Self { inputs, summary, draws, predictive, checkpoint, emulator, emulator_checks })
     }
 
     /// Writes a run folder, which can be opened and resumed. A run that is already there is replaced only
@@ -91,9 +108,14 @@ impl Posterior {
 
     pub(crate) fn write_results(&self, folder: &Folder) -> Result<()> {
         let (csv, report) = (self.draws.to_csv(), self.report());
-        let predictive = PredictiveFile { format: FORMAT, terms: self.predictive.clone() };
+        let predictive = PredictiveFile {
+            format: FORMAT,
+            terms: self.predictive.clone(),
+            emulator: self.emulator_checks.clone(),
+        };
         let predictive =
             serde_json::to_vec(&predictive).map_err(|error| Error::caused("cannot write JSON", error))?;
+        self.emulator.iter().try_for_each(|bytes| folder.write(EMULATOR, bytes))?;
         folder.write(DRAWS, csv.as_bytes())?;
         folder.write(PREDICTIVE, &predictive)?;
         folder.write(SUMMARY, self.to_json().as_bytes())?;

@@ -1,9 +1,9 @@
 //! From a posterior to the input of its report.
 
 use rand::Rng as _;
-use simile_infer::Stream;
 use simile_infer::numeric::show_count;
-use simile_report::{Estimate, Prior, Provenance, Quantity, Run, Setting, Verdict};
+use simile_infer::{EmulatorChecks, Stream};
+use simile_report::{Emulator, EmulatorCheck, Estimate, Prior, Provenance, Quantity, Run, Setting, Verdict};
 
 use super::Posterior;
 
@@ -43,12 +43,35 @@ impl Posterior {
             notes: summary.messages(false),
             quantities: summary.parameters.iter().zip(self.prior_draws()).map(quantity).collect(),
             predictive: self.predictive.clone(),
-            emulator: None,
+            emulator: self.emulator_checks.as_ref().map(|checks| self.emulator_section(checks)),
             provenance: Provenance {
                 settings: rows.chain(choices).collect(),
                 model: self.inputs.model.text().to_owned(),
                 command: self.inputs.command(&summary.settings),
             },
+        }
+    }
+
+    fn emulator_section(&self, checks: &EmulatorChecks) -> Emulator {
+        // A reused emulator may know fewer parameters than the model has, and in another order.
+        let place = |name: &str| checks.names.iter().position(|known| known == name);
+        let places: Vec<Option<usize>> = self.inputs.model.parameters().map(place).collect();
+        fn arranged<T: Copy>(places: &[Option<usize>], values: &[T], absent: T) -> Vec<T> {
+            places.iter().map(|place| place.and_then(|k| values.get(k).copied()).unwrap_or(absent)).collect()
+        }
+        let check = |quantity: &str, pairs: &[(f64, f64)]| EmulatorCheck {
+            quantity: quantity.to_owned(),
+            pairs: pairs.to_vec(),
+        };
+        Emulator {
+            facts: checks.facts.clone(),
+            bounds: arranged(&places, &checks.bounds, (f64::NAN, f64::NAN)),
+            design: checks.design.iter().map(|point| arranged(&places, point, f64::NAN)).collect(),
+            cross_validation: vec![check("log likelihood", &checks.left_out_log_likelihoods)],
+            fresh: vec![
+                check("log likelihood", &checks.fresh_log_likelihoods),
+                check("cell probability", &checks.fresh_probabilities),
+            ],
         }
     }
 

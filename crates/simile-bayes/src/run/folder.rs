@@ -7,6 +7,7 @@ use std::sync::Mutex;
 use simile_infer::{Fit, Journal};
 use simile_report::Report;
 
+use super::EMULATOR;
 use super::files::{PARTIAL, read, seal, unseal, write_atomically, write_quickly};
 use super::inputs::{Inputs, MANIFEST, MODEL, data_name, has_manifest};
 use crate::{Error, Result};
@@ -116,7 +117,7 @@ impl Folder {
 
     /// Removes the run's files, the manifest first, so that no mixture of two runs can be opened.
     fn clear(&self) -> Result<()> {
-        let named = [MANIFEST, CHECKPOINT, JOURNAL, SUMMARY, DRAWS, PREDICTIVE, REPORT, MODEL]
+        let named = [MANIFEST, CHECKPOINT, JOURNAL, SUMMARY, DRAWS, PREDICTIVE, REPORT, MODEL, EMULATOR]
             .map(|name| self.path.join(name));
         let tables = (0..).map(|index| self.path.join(data_name(index))).take_while(|path| path.exists());
         remove(named.into_iter().chain(tables).chain(self.plots()).collect())?;

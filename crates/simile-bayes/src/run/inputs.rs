@@ -1,13 +1,14 @@
 //! What a run was given, and the files that keep it: the model, the tables, and `run.json`.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use simile_infer::Settings;
+use simile_infer::{Emulator, Settings};
 use simile_table::Table;
 
-use super::FORMAT;
-use super::files::{damaged, from_json, read, to_json, write_atomically};
+use super::files::{damaged, from_json, read, seal, to_json, write_atomically};
+use super::{EMULATOR, FORMAT, read_emulator};
 use crate::fit::flags;
 use crate::{Data, Error, Model, Problem, Result};
 
@@ -21,6 +22,8 @@ pub(crate) struct Inputs {
     pub data: Data,
     /// As first asked for. The checkpoint holds any later change.
     pub settings: Settings,
+    /// The saved emulator that the settings name. The folder keeps a copy.
+    pub emulator: Option<Arc<Emulator>>,
     arguments: Option<Vec<String>>,
     supplied_exact_terms: usize,
 }
@@ -44,7 +47,14 @@ pub(super) fn data_name(index: usize) -> String {
 impl Inputs {
     pub fn new(problem: &Problem, settings: Settings, arguments: Option<Vec<String>>) -> Self {
         let (model, data) = (problem.model().clone(), problem.data().clone());
-        Self { model, data, settings, arguments, supplied_exact_terms: problem.supplied_exact_terms() }
+        Self {
+            model,
+            data,
+            settings,
+            emulator: None,
+            arguments,
+            supplied_exact_terms: problem.supplied_exact_terms(),
+        }
     }
 
     /// The command that gives the same draws with these settings. It names the folder's own copies where
@@ -86,6 +96,9 @@ impl Inputs {
             arguments: self.arguments.clone(),
             supplied_exact_terms: self.supplied_exact_terms,
         };
+        if let Some(emulator) = &self.emulator {
+            write_atomically(&folder.join(EMULATOR), &seal(emulator)?)?;
+        }
         store(MANIFEST, &to_json(&manifest)?).map(drop)
     }
 
@@ -111,7 +124,11 @@ impl Inputs {
             Table::from_csv(&text(&name, checksum)?)
                 .map_err(|error| damaged(&folder.join(name), error, REMEDY))
         };
+        let emulator = || {
+            read_emulator(folder)?.ok_or_else(|| damaged(folder, format!("{EMULATOR} is missing"), REMEDY))
+        };
         Ok(Self {
+            emulator: manifest.settings.emulator.is_some().then(emulator).transpose()?,
             model: Model::parse_named(&text(MODEL, manifest.model_crc32)?, &manifest.model_name)?,
             data: Data::from_tables(
                 manifest.data_crc32.iter().enumerate().map(table).collect::<Result<Vec<_>>>()?,

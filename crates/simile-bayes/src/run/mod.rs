@@ -1,9 +1,11 @@
 //! Run folders. `docs/run-folders.md` describes the format, which every later release must open.
 
+mod emulator;
 mod files;
 mod folder;
 mod inputs;
 
+pub(crate) use emulator::{EMULATOR, read_emulator};
 pub(crate) use files::{damaged, from_json, read, seal, to_json, write_atomically};
 pub(crate) use folder::{CHECKPOINT, DRAWS, Folder, PREDICTIVE, REPORT, SUMMARY, write_plots};
 pub(crate) use inputs::Inputs;

@@ -2,6 +2,7 @@
 
 mod binding;
 mod check;
+mod emulator;
 mod example;
 mod simulate;
 mod support;

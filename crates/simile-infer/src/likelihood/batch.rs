@@ -143,7 +143,7 @@ impl Batch {
     }
 }
 
-fn holds(outer: &[Span], inner: &[Span]) -> bool {
+pub fn holds(outer: &[Span], inner: &[Span]) -> bool {
     outer.iter().zip(inner).all(|(outer, inner)| outer[0] <= inner[0] && inner[1] <= outer[1])
 }
 

@@ -3,5 +3,5 @@
 mod batch;
 mod plan;
 
-pub use batch::{Batch, Estimator};
-pub use plan::{Evaluation, Plan};
+pub use batch::{Batch, Estimator, Event, ProbeEvent, holds};
+pub use plan::{Evaluation, Plan, TermPlan};

@@ -44,6 +44,7 @@ impl Mcmc {
             figures,
             evidence: None,
             edges: plan.edges(problem),
+            emulator: None,
         }
     }
 }

@@ -29,11 +29,11 @@ const DEAREST_REFINEMENT: u64 = 60_000_000;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Mcmc {
     recipe: Recipe,
-    stage: Stage,
+    pub stage: Stage,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-enum Stage {
+pub enum Stage {
     Search,
     Pilot(Vec<Candidate>),
     Chains(Box<Attempt>),
@@ -41,14 +41,14 @@ enum Stage {
 
 /// Chains on one plan. A new plan makes a new attempt, and the old draws are dropped.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-struct Attempt {
+pub struct Attempt {
     history: History,
     sampler: Sampler,
     /// Each batch's cost when its simulations were set.
     costs: Vec<f64>,
     warmup: Warmup,
     watch: Watch,
-    draws: Draws,
+    pub draws: Draws,
     /// The draws for each chain at the last look and at the next. Looks come at the same places whatever
     /// the target, so that an extended run equals one that aimed higher from the start.
     looks: (usize, usize),

@@ -147,6 +147,7 @@ impl Smc {
             figures,
             evidence,
             edges: plan.edges(problem),
+            emulator: None,
         }
     }
 }

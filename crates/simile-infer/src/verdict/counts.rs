@@ -8,7 +8,7 @@ use crate::watch::{BinningCost, Watch};
 use crate::{MAX_STEPS, Problem};
 
 /// A change from binning, in posterior standard deviations, that makes the answer wrong.
-const BINNING_TOLERANCE: f64 = 0.15;
+pub const BINNING_TOLERANCE: f64 = 0.15;
 
 pub fn counts(
     problem: &Problem,

@@ -8,7 +8,7 @@ mod uninformed;
 use serde::{Deserialize, Serialize};
 
 pub use chains::chains;
-pub use counts::counts;
+pub use counts::{BINNING_TOLERANCE, counts};
 pub use misfit::misfit;
 pub use uninformed::uninformed;
 
@@ -35,6 +35,8 @@ pub enum Kind {
     Uninformed,
     SeveralModes,
     PoorFit,
+    PoorEmulator,
+    PressesOnBox,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
