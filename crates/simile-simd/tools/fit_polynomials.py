@@ -6,6 +6,7 @@ import mpmath as mp
 
 mp.mp.dps = 60
 Function = Callable[[mp.mpf], mp.mpf]
+Span = tuple[mp.mpf, mp.mpf]
 
 
 def table(name: str, meaning: str, single: list[mp.mpf], double: list[mp.mpf]) -> None:
@@ -24,7 +25,7 @@ def fit(function: Function, lo: mp.mpf, hi: mp.mpf, terms: int) -> list[mp.mpf]:
     return list(mp.lu_solve(powers, mp.matrix([function(x) for x in nodes])))
 
 
-def polynomial(name: str, meaning: str, function: Function, span: tuple, terms: tuple[int, int]) -> None:
+def polynomial(name: str, meaning: str, function: Function, span: Span, terms: tuple[int, int]) -> None:
     table(name, meaning, fit(function, *span, terms[0]), fit(function, *span, terms[1]))
 
 

@@ -66,20 +66,8 @@ impl Estimate {
             (None, Some(shift)) => (self.piles.map(|x| x + shift, false), self.spread, self.noise),
             (None, None) => (Piles::Anywhere, self.spread.min(other.spread), draws),
         };
-        let (evened, truth) = (self.evened + other.evened, Self::ANY_CHANCE);
-        Some(Self {
-            range,
-            bulk,
-            absolute,
-            relative,
-            evened,
-            whole: false,
-            piles,
-            spread,
-            draws,
-            noise,
-            truth,
-        })
+        let evened = self.evened + other.evened;
+        Some(Self { absolute, relative, evened, piles, spread, noise, ..Self::inexact([range, bulk], draws) })
     }
 
     pub fn times(&self, other: &Self) -> Option<Self> {
@@ -118,20 +106,8 @@ impl Estimate {
                 (Piles::Anywhere, (self.spread * other.slight()).min(other.spread * self.slight()), draws)
             }
         };
-        let truth = Self::ANY_CHANCE;
-        Some(Self {
-            range,
-            bulk,
-            absolute,
-            relative,
-            evened,
-            whole: false,
-            piles,
-            spread,
-            draws,
-            noise,
-            truth,
-        })
+
+        Some(Self { absolute, relative, evened, piles, spread, noise, ..Self::inexact([range, bulk], draws) })
     }
 
     fn pile_on_zero(&self) -> Piles {

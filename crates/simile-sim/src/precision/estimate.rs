@@ -133,6 +133,19 @@ impl Estimate {
         }
     }
 
+    /// A start for any value with errors, which are still to be set.
+    pub fn inexact([range, bulk]: [Span; 2], draws: Span) -> Self {
+        Self {
+            range,
+            bulk,
+            draws,
+            whole: false,
+            piles: Piles::None,
+            truth: Self::ANY_CHANCE,
+            ..Self::constant(0.0)
+        }
+    }
+
     /// A whole number without error, unless it may be too large for that.
     pub fn whole(range: Span, bulk: Span, draws: Span) -> Option<Self> {
         let piles = if range.hi - range.lo <= 1.0 {

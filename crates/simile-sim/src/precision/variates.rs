@@ -2,7 +2,7 @@
 
 use simile_simd::Variate;
 
-use super::estimate::{BLUR, Estimate, Piles, ROUNDING, Span};
+use super::estimate::{BLUR, Estimate, ROUNDING, Span};
 
 /// The probability beyond each end of a range.
 const TAIL: f64 = 1e-10;
@@ -41,22 +41,9 @@ pub fn estimate(variate: Variate, args: &[Argument<'_>], serial: f64) -> Option<
     let noise = Span::between(serial, serial);
     let draws = args.iter().fold(noise, |draws, arg| draws.hull(arg.estimate.draws));
     // The errors are in roundings.
-    let smooth = |[range, bulk]: [Span; 2], spread: f64, [absolute, relative]: [f64; 2]| {
-        let (absolute, relative, truth) = (absolute * ROUNDING, relative * ROUNDING, Estimate::ANY_CHANCE);
-        let (piles, evened) = (Piles::None, 0.0);
-        Some(Estimate {
-            range,
-            bulk,
-            absolute,
-            relative,
-            evened,
-            whole: false,
-            piles,
-            spread,
-            draws,
-            noise,
-            truth,
-        })
+    let smooth = |spans: [Span; 2], spread: f64, errors: [f64; 2]| {
+        let [absolute, relative] = errors.map(|error| error * ROUNDING);
+        Some(Estimate { absolute, relative, spread, noise, ..Estimate::inexact(spans, draws) })
     };
     let symmetric = |ends: [f64; 2]| ends.map(|end| Span::between(-end, end));
     let at_least_one = |index: usize| args[index].shared.filter(|&x| x >= 1.0);

@@ -75,6 +75,31 @@ impl<N: Native> Hat<N> {
     }
 }
 
+/// Both methods, and the lanes whose mean is large enough for the second.
+struct Methods<N: Native> {
+    search: Search<N>,
+    hat: Hat<N>,
+    large: Mask<N>,
+}
+
+impl<N: Native> Methods<N> {
+    /// `is_under` says whether a height at a candidate is under the distribution.
+    #[inline(always)]
+    fn attempt(
+        &self,
+        stream: &mut Stream<N>,
+        is_under: impl Fn(Vector<N>, Vector<N>) -> Mask<N>,
+    ) -> (Vector<N>, Mask<N>) {
+        let u = stream.uniform();
+        let (count, found) = self.search.invert(u);
+        if !self.large.any() {
+            return (count, found);
+        }
+        let (k, certain, height) = self.hat.propose(u, stream.uniform());
+        (self.large.select(k, count), found & (!self.large | certain | (k.ge(0.0) & is_under(k, height))))
+    }
+}
+
 /// The Poisson probability of `k` as exp(−exponent) / √variance, returned in that order, in a form that stays
 /// accurate for huge means (Loader 2000, "Fast and accurate computation of binomial probabilities").
 #[inline(always)]
@@ -92,9 +117,7 @@ fn poisson_mass<N: Native>(k: Vector<N>, mean: Vector<N>) -> (Vector<N>, Vector<
 pub struct Poisson<N: Native> {
     /// NaN outside the domain.
     rate: Vector<N>,
-    large: Mask<N>,
-    search: Search<N>,
-    hat: Hat<N>,
+    methods: Methods<N>,
 }
 
 impl<N: Native> Sampler<N> for Poisson<N> {
@@ -112,20 +135,16 @@ impl<N: Native> Sampler<N> for Poisson<N> {
             squeeze: 0.9277 - 3.6224 / (b - 2.0),
             height: 1.1239 + 1.1328 / (b - 3.4),
         };
-        Self { rate, large: rate.ge(LARGE_MEAN), search, hat }
+        Self { rate, methods: Methods { search, hat, large: rate.ge(LARGE_MEAN) } }
     }
 
     #[inline(always)]
     fn attempt(&self, stream: &mut Stream<N>) -> (Vector<N>, Mask<N>) {
-        let u = stream.uniform();
-        let (mut count, mut accepted) = self.search.invert(u);
-        if self.large.any() {
-            let (k, certain, height) = self.hat.propose(u, stream.uniform());
+        let is_under = inlined!(|k: Vector<N>, height: Vector<N>| {
             let (exponent, variance) = poisson_mass(k, self.rate);
-            let under = log_positive(height * height * variance).le(exponent * -2.0);
-            count = self.large.select(k, count);
-            accepted = accepted & (!self.large | certain | (k.ge(0.0) & under));
-        }
+            log_positive(height * height * variance).le(exponent * -2.0)
+        });
+        let (count, accepted) = self.methods.attempt(stream, is_under);
         (self.rate.eq(self.rate).select(count, f64::NAN), accepted)
     }
 }
@@ -136,9 +155,7 @@ pub struct Binomial<N: Native> {
     n: Vector<N>,
     mean: Vector<N>,
     counts_failures: Mask<N>,
-    large: Mask<N>,
-    search: Search<N>,
-    hat: Hat<N>,
+    methods: Methods<N>,
     at_mode: (Vector<N>, Vector<N>),
 }
 
@@ -168,21 +185,17 @@ impl<N: Native> Sampler<N> for Binomial<N> {
             height: (2.83 + 5.1 / b) * sd,
         };
         let at_mode = if large.any() { binomial_mass((mean + p).floor(), n, mean) } else { (n, n) };
-        Self { n, mean, counts_failures, large, search, hat, at_mode }
+        Self { n, mean, counts_failures, methods: Methods { search, hat, large }, at_mode }
     }
 
     #[inline(always)]
     fn attempt(&self, stream: &mut Stream<N>) -> (Vector<N>, Mask<N>) {
-        let u = stream.uniform();
-        let (mut count, mut accepted) = self.search.invert(u);
-        if self.large.any() {
-            let (k, certain, height) = self.hat.propose(u, stream.uniform());
+        let is_under = inlined!(|k: Vector<N>, height: Vector<N>| {
             let (exponent, variance) = binomial_mass(k, self.n, self.mean);
             let ratio = height * height * (variance / self.at_mode.1);
-            let under = log_positive(ratio).le((self.at_mode.0 - exponent) * 2.0);
-            count = self.large.select(k, count);
-            accepted = accepted & (!self.large | certain | (k.ge(0.0) & under));
-        }
+            log_positive(ratio).le((self.at_mode.0 - exponent) * 2.0)
+        });
+        let (count, accepted) = self.methods.attempt(stream, is_under);
         let successes = self.counts_failures.select(self.n - count, count);
         (self.n.eq(self.n).select(successes, f64::NAN), accepted & !count.gt(self.n))
     }
