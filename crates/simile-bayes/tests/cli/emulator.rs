@@ -117,6 +117,14 @@ fn a_box_that_cuts_the_posterior_is_not_trusted() {
     assert!(folder.read("run/report.html").contains("mu=-1:3.5"));
 }
 
+/// The likelihood levels off at 0.2% of its peak, and under this prior that holds a sixth of the posterior.
+#[test]
+fn a_low_plateau_beyond_the_box_is_not_trusted() {
+    let model = "param a ~ normal(0, 100)\nsimulate y { y = normal(2.3 * inv_logit(a), 1) }";
+    let outcome = fit(&Folder::with(model, DATA), "model.sim", "--design 80 --box a=-7:7");
+    assert_distrusted(outcome, "presses_on_box", "box for a");
+}
+
 #[test]
 fn a_poor_emulator_fails_its_check() {
     let folder = with_prior("normal(0, 10)");

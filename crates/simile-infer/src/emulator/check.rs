@@ -13,6 +13,7 @@ use crate::gaussian::Gaussian;
 use crate::likelihood::Plan;
 use crate::numeric::{mean, normal_quantile, normalised_weights, sorted, variance};
 use crate::sampler::Draws;
+use crate::verdict::BINNING_TOLERANCE;
 use crate::watch::{BinningCost, Watch};
 use crate::{Problem, Runner, Stream};
 
@@ -24,12 +25,10 @@ const VARIANCE: f64 = 0.3;
 const MOST_SIMULATIONS: f64 = 8e7;
 /// For a mean, in standard deviations, and then for a spread, as a share: the most that the estimated change
 /// may be, and the most that it may be with `ERRORS` standard errors added.
-const LIMITS: [(f64, f64); 2] = [(0.12, 0.2), (0.08, 0.14)];
+const LIMITS: [(f64, f64); 2] = [(0.12, 0.2), (0.08, 0.12)];
 const ERRORS: f64 = 2.5;
 /// The standard deviation of the predicted log likelihood's error that spoils the posterior's shape.
 const ROUGHEST: f64 = 0.5;
-/// A cost of binning is in doubt while it could be this large.
-const BINNING_DOUBT: f64 = 0.22;
 const MOST_PAIRS: usize = 1000;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -162,6 +161,8 @@ impl Check {
                 || match self.fault() {
                     Some(Fault::Unproven(_)) => false,
                     Some(_) => true,
+                    // One noisy round has too few draws in the tails to show a wrong spread.
+                    None if self.points.len() == ROUND && self.noise() > 0.05 => false,
                     None => !self.binning().is_some_and(|cost| is_in_doubt(&cost)),
                 })
     }
@@ -230,7 +231,46 @@ impl Check {
     }
 }
 
+/// Whether the cost of binning may lie on either side of what is tolerated.
 fn is_in_doubt(cost: &BinningCost) -> bool {
-    cost.beyond(BINNING_DOUBT, -2.0).is_some()
-        && cost.beyond(crate::verdict::BINNING_TOLERANCE, 2.0).is_none()
+    cost.beyond(BINNING_TOLERANCE, -ERRORS).is_some() && cost.beyond(BINNING_TOLERANCE, ERRORS).is_none()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::gaussian::standard_normals;
+    use crate::likelihood::Estimator;
+
+    /// How many of 200 checks pass an emulator whose posterior is standard normal, when the true one has this
+    /// mean and standard deviation.
+    fn passes(mean: f64, sd: f64) -> usize {
+        let (plan, mut rng) =
+            (Plan { estimator: Estimator::Unbiased, terms: Vec::new() }, Stream::new(1).rng());
+        let watch = Watch::new(&plan, &Gaussian::diagonal(vec![0.0], &[1.0]));
+        let new = Check { plan, watch, points: Vec::new(), cells: Vec::new(), is_moot: false };
+        let passes = |_: &usize| {
+            let mut check = new.clone();
+            while !check.is_done() {
+                let z = standard_normals(2, &mut rng);
+                let simulated = -0.5 * ((z[0] - mean) / sd).powi(2) + VARIANCE.sqrt() * z[1];
+                let (scores, predicted) = (vec![z[0]], -0.5 * z[0] * z[0]);
+                check.points.push(Point {
+                    scores,
+                    predicted,
+                    unbiased: simulated,
+                    simulated,
+                    noise: VARIANCE,
+                });
+            }
+            check.fault().is_none()
+        };
+        (0..200).filter(passes).count()
+    }
+
+    #[test]
+    fn a_right_posterior_passes_and_one_just_beyond_the_limits_does_not() {
+        let counts = [(0.0, 1.0), (0.25, 1.0), (0.0, 1.2), (0.0, 0.8)].map(|(mean, sd)| passes(mean, sd));
+        assert!(counts[0] >= 196 && counts[1..].iter().all(|&count| count <= 4), "{counts:?}");
+    }
 }

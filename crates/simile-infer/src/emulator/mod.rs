@@ -41,8 +41,9 @@ const MOST_DESIGNS: usize = 3;
 const WIDENING: f64 = 1.6;
 /// How many times the simulations a design gets after one that failed its check.
 const EFFORT: f64 = 3.0;
-/// A cost of binning, in posterior standard deviations, that is worth a whole new design.
-const REFINING: f64 = 0.07;
+/// A cost of binning, in posterior standard deviations, that is worth a whole new design. It is measured by
+/// halving the cells, which shows only about half of it.
+const REFINING: f64 = 0.08;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Emulation {
@@ -284,11 +285,17 @@ impl Trial {
             draws_of(&self.mcmc).ok_or_else(|| FitError::Input("the emulator's check needs draws".into()))?;
         match &mut self.check {
             None => {
-                self.breach = walls::breach(problem, &self.stand_in, draws, pilot)?;
                 let points = draws.thinned(4000);
                 let posterior = Gaussian::of(&points, &vec![1.0 / points.len() as f64; points.len()], 0.05);
                 let mut check =
                     Check::new(problem, self.plan.clone(), self.stand_in.emulator.variance, &posterior);
+                self.breach = walls::breach(
+                    runner,
+                    (&self.stand_in, &check.plan),
+                    draws,
+                    pilot,
+                    stream.named("walls"),
+                )?;
                 check.is_moot |= self.breach.is_some();
                 self.check = Some(check);
             }
@@ -319,7 +326,7 @@ impl Trial {
             let has_freedom = recipe.simulations.is_none() || inputs.iter().any(|input| !input.is_given);
             let may_improve = has_freedom && (self.breach.is_some() || fault.is_some());
             is_near = self.breach.is_none() && fault.is_none_or(|fault| fault.is_slight());
-            let cost = check.binning().filter(|cost| is_near && cost.beyond(REFINING, 2.0).is_some());
+            let cost = check.binning().filter(|cost| is_near && cost.beyond(REFINING, 0.0).is_some());
             match cost.and_then(|cost| refine(problem, recipe, &check.plan, &cost)) {
                 Some(finer) => (plan, history.refinements) = (finer, history.refinements + 1),
                 None if may_improve => {}

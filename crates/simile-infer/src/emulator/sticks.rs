@@ -189,7 +189,7 @@ fn believed(predicted: f64) -> f64 {
     if predicted <= HALF {
         return LEAST;
     }
-    let hits = predicted - HALF * (-0.85 * (predicted - HALF)).exp();
+    let hits = predicted - HALF * (-1.5 * (predicted - HALF)).exp();
     (hits / predicted * (1.0 - (-(hits / 0.35).powi(3)).exp())).max(LEAST)
 }
 

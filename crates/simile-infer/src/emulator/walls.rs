@@ -1,14 +1,15 @@
 //! Whether the box holds the posterior. The draws are all inside it, and so is the check at them.
 
-use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::region::crossed;
 use super::stored::StandIn;
-use crate::Problem;
 use crate::error::Result;
+use crate::likelihood::Plan;
 use crate::numeric::{largest, log_sum_exp, mean, variance};
 use crate::sampler::Draws;
 use crate::start::Pilot;
+use crate::{Problem, Runner, Stream};
 
 /// A normal posterior that is cut 2.7 standard deviations out has this share of its draws within `MARGIN`
 /// of one of the wall.
@@ -21,7 +22,8 @@ const LINES: usize = 6;
 /// Along a line, in standard deviations.
 const STEP: f64 = 0.75;
 /// A line is followed until the log posterior has fallen by this much.
-const NEGLIGIBLE: f64 = 20.0;
+const NEGLIGIBLE: f64 = 16.0;
+const MOST_STEPS: usize = 100;
 /// A mode of the pilot fit with less weight than this may be lost.
 const LEAST_MODE: f64 = 0.03;
 
@@ -44,12 +46,15 @@ impl Breach {
     }
 }
 
+/// `plan` estimates the likelihood beyond the walls.
 pub fn breach(
-    problem: &Problem,
-    stand_in: &StandIn,
+    runner: &mut Runner,
+    (stand_in, plan): (&StandIn, &Plan),
     draws: &Draws,
     pilot: Option<&Pilot>,
+    stream: Stream,
 ) -> Result<Option<Breach>> {
+    let problem = runner.problem;
     let draws = draws.thinned(4000);
     let coordinates: Vec<Vec<f64>> =
         draws.iter().map(|draw| stand_in.coordinates(&problem.prior.parameters(draw))).collect();
@@ -59,8 +64,13 @@ pub fn breach(
     if let Some(breach) = crowded_wall(&sides).or(lost) {
         return Ok(Some(breach));
     }
-    let tails = sides.par_iter().map(|side| long_tail(problem, stand_in, &draws, side));
-    Ok(tails.collect::<Result<Vec<_>>>()?.into_iter().flatten().next())
+    for (input, side) in sides.iter().enumerate() {
+        let line = Line { stand_in, plan, direction: regression(&draws, side) };
+        if let Some(breach) = line.long_tail(runner, &draws, stream.child(input))? {
+            return Ok(Some(breach));
+        }
+    }
+    Ok(None)
 }
 
 fn crowded_wall(sides: &[Vec<f64>]) -> Option<Breach> {
@@ -93,90 +103,78 @@ fn lost_mode(problem: &Problem, stand_in: &StandIn, draws: &[&[f64]], pilot: &Pi
     })
 }
 
-/// Finds a tail that is too low to crowd the wall, but so long that it matters, as where the likelihood
-/// levels off under a vague prior. It follows lines through draws along the regression on one coordinate.
-fn long_tail(
-    problem: &Problem,
-    stand_in: &StandIn,
-    draws: &[&[f64]],
-    side: &[f64],
-) -> Result<Option<Breach>> {
-    let (centre, sd) = (mean(side), variance(side).sqrt());
+/// How a point moves with one standard deviation of a coordinate.
+fn regression(draws: &[&[f64]], side: &[f64]) -> Vec<f64> {
+    let (centre, sd) = (mean(side), variance(side).sqrt().max(f64::MIN_POSITIVE));
     let slope = |k: usize| {
         let products = draws.iter().zip(side).map(|(draw, u)| (draw[k] - draws[0][k]) * (u - centre) / sd);
         products.sum::<f64>() / side.len() as f64
     };
-    let direction: Vec<f64> = (0..problem.dimension()).map(slope).collect();
-    if !direction.iter().all(|x| x.is_finite()) {
-        return Ok(None);
-    }
-    let (mut outside, mut worst) = (0.0, (0.0, None));
-    for start in draws.iter().step_by(draws.len().div_ceil(LINES)) {
-        let [down, up] = [-1.0, 1.0].map(|sign| Ray::follow(problem, stand_in, start, &direction, sign));
-        let rays = [down?, up?];
-        let total = log_sum_exp(&rays.iter().flat_map(|ray| [ray.inside, ray.outside]).collect::<Vec<_>>());
-        for ray in rays.into_iter().filter(|_| total.is_finite()) {
-            let share = (ray.outside - total).exp();
-            outside += share / LINES as f64;
-            if share > worst.0 {
-                worst = (share, ray.wall);
-            }
-        }
-    }
-    Ok(worst.1.filter(|_| outside > MOST_OUTSIDE))
+    (0..draws[0].len()).map(slope).collect()
 }
 
-/// The log posterior mass along half a line. Outside the box, the predicted log likelihood goes on with its
-/// last slope, or level if that rises.
+/// A direction in which to leave the box.
+struct Line<'a> {
+    stand_in: &'a StandIn,
+    plan: &'a Plan,
+    direction: Vec<f64>,
+}
+
+/// The log posterior mass along half a line: predicted inside the box, and simulated outside it.
 struct Ray {
     inside: f64,
     outside: f64,
     wall: Option<Breach>,
 }
 
-impl Ray {
-    fn follow(
-        problem: &Problem,
-        stand_in: &StandIn,
-        start: &[f64],
-        direction: &[f64],
-        sign: f64,
-    ) -> Result<Self> {
-        let at = |t: f64| start.iter().zip(direction).map(|(x, d)| x + sign * t * d).collect::<Vec<_>>();
-        let predict = |t: f64| stand_in.predict(&problem.prior.parameters(&at(t)));
-        let (mut masses, mut last, mut slope) = (Vec::new(), predict(0.0), 0.0);
-        let (mut t, mut width) = (0.0, STEP / 2.0);
-        let wall = loop {
-            let point = at(t + width);
-            let coordinates = stand_in.coordinates(&problem.prior.parameters(&point));
-            if let Some(input) = super::region::crossed(&coordinates) {
-                // A value beyond the support of the emulator's scale has no coordinate.
-                let place = stand_in.places[input];
-                let is_upper = if coordinates[input].is_nan() {
-                    point[place] > start[place]
-                } else {
-                    coordinates[input] > 0.0
-                };
-                break Some(Breach::Presses { input, is_upper });
-            }
-            let predicted = predict(t + width);
-            (t, slope, last) = (t + width, (predicted - last) / width, predicted);
-            width = STEP.max(t / 10.0);
-            masses.push(problem.log_known(&point)? + predicted + width.ln());
-            let has_faded = masses[masses.len() - 1] < largest(masses.iter().copied()) - NEGLIGIBLE;
-            if has_faded || masses.len() > 100 {
-                break None;
-            }
-        };
-        let (edge, mut beyond) = (t, Vec::new());
-        for _ in 0..if wall.is_some() { 30 } else { 0 } {
-            t += width;
-            beyond.push(problem.log_known(&at(t))? + last + slope.min(0.0) * (t - edge) + width.ln());
-            width *= 1.25;
-            if beyond[beyond.len() - 1] < largest(masses.iter().chain(&beyond).copied()) - NEGLIGIBLE {
-                break;
+impl Line<'_> {
+    /// Finds a tail that is too low to crowd the wall, but so long that it matters, as where the likelihood
+    /// levels off under a vague prior.
+    fn long_tail(&self, runner: &mut Runner, draws: &[&[f64]], stream: Stream) -> Result<Option<Breach>> {
+        let (mut outside, mut worst) = (0.0, (0.0, None));
+        for (index, start) in draws.iter().step_by(draws.len().div_ceil(LINES)).enumerate() {
+            let down = self.follow(runner, start, -1.0, stream.child(2 * index))?;
+            let up = self.follow(runner, start, 1.0, stream.child(2 * index + 1))?;
+            let total = log_sum_exp(&[down.inside, down.outside, up.inside, up.outside]);
+            for ray in [down, up].into_iter().filter(|_| total.is_finite()) {
+                let share = (ray.outside - total).exp();
+                outside += share / LINES as f64;
+                if share > worst.0 {
+                    worst = (share, ray.wall);
+                }
             }
         }
-        Ok(Self { inside: log_sum_exp(&masses), outside: log_sum_exp(&beyond), wall })
+        Ok(worst.1.filter(|_| outside > MOST_OUTSIDE))
+    }
+
+    fn follow(&self, runner: &mut Runner, start: &[f64], sign: f64, stream: Stream) -> Result<Ray> {
+        let (problem, stand_in) = (runner.problem, self.stand_in);
+        let (mut masses, mut wall) = ([Vec::new(), Vec::new()], None);
+        let (mut distance, mut width) = (STEP / 2.0, STEP);
+        for step in 0..MOST_STEPS {
+            let point: Vec<f64> =
+                start.iter().zip(&self.direction).map(|(x, d)| x + sign * distance * d).collect();
+            let (parameters, known) = (problem.prior.parameters(&point), problem.log_known(&point)?);
+            let coordinates = stand_in.coordinates(&parameters);
+            let side = crossed(&coordinates);
+            let log_posterior = match side {
+                None => known + stand_in.predict(&parameters),
+                Some(input) => {
+                    // A value beyond the support of the emulator's scale has no coordinate.
+                    let (place, u) = (stand_in.places[input], coordinates[input]);
+                    let is_upper = if u.is_nan() { point[place] > start[place] } else { u > 0.0 };
+                    wall.get_or_insert(Breach::Presses { input, is_upper });
+                    self.plan.evaluate(runner, vec![(point, stream.child(step))])?[0].log_posterior()
+                }
+            };
+            let mass = log_posterior + width.ln();
+            if mass <= largest(masses.iter().flatten().copied()) - NEGLIGIBLE {
+                break;
+            }
+            masses[usize::from(side.is_some())].push(mass);
+            width = if side.is_some() { 1.6 * width } else { STEP.max(distance / 10.0) };
+            distance += width;
+        }
+        Ok(Ray { inside: log_sum_exp(&masses[0]), outside: log_sum_exp(&masses[1]), wall })
     }
 }
