@@ -10,6 +10,7 @@ use simile_infer::numeric::{quantile, show_rounded, sorted};
 use simile_infer::{Fit, FitError, Journal, Method, Runner, Settings, Severity, Stream, uniformity};
 use simile_report::{Provenance, Ranks, Report};
 
+use crate::cluster::{Blueprint, Cluster};
 use crate::fit::{Control, Host, check_range, fit_error, flags};
 use crate::posterior::right_aligned;
 use crate::threads::on_threads;
@@ -115,16 +116,22 @@ pub fn calibrate(problem: &Problem, options: &CalibrateOptions) -> Result<Calibr
     let control = &options.fit.control;
     let host = Host::new(control, control.max_time, None);
     let (done, spent) = (AtomicUsize::new(0), AtomicU64::new(0));
-    let run = |index: usize| {
-        let trial = trial(problem, source, &settings, index, &host.quiet())?;
-        let simulations =
-            trial.iter().map(|trial| spent.fetch_add(trial.simulations, Ordering::Relaxed)).sum();
+    let count = |trial: &Trial| {
+        let simulations = spent.fetch_add(trial.simulations, Ordering::Relaxed) + trial.simulations;
         let fraction = Some((done.fetch_add(1, Ordering::Relaxed) + 1) as f64 / runs as f64);
         report(control, &Progress { stage: "calibrating", fraction, simulations });
-        Ok(trial)
     };
-    let trials: Vec<Option<Trial>> =
-        on_threads(control.threads, || (0..runs).into_par_iter().with_max_len(1).map(run).collect())?;
+    let run = |index: usize| match trial(problem, source, &settings, index, &host.quiet()) {
+        // Ctrl-C reaches a simulator's process too.
+        Err(_) if host.is_interrupted() => Ok(None),
+        other => Ok(other?.inspect(count)),
+    };
+    let trials: Vec<Option<Trial>> = match Cluster::new(control, || {
+        Blueprint::of(problem).with_source(options.source.as_ref())
+    })? {
+        Some(cluster) => cluster.trials(&settings, runs, &host, count)?,
+        None => on_threads(control.threads, || (0..runs).into_par_iter().with_max_len(1).map(run).collect())?,
+    };
 
     let command = ["simile", "calibrate"]
         .map(str::to_owned)

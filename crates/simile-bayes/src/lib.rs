@@ -14,12 +14,16 @@
 //! assert!(problem.warnings().is_empty());
 //! # Ok::<(), simile_bayes::Error>(())
 //! ```
+//!
+//! [`fit`] finds the posterior. To fit a simulator that is written in Rust, declare its term `external`, and
+//! give [`Problem::with_simulator`] a closure through [`simulator_fn`], or your own [`Simulator`].
 
 #![warn(missing_docs)]
 
 mod bind;
 mod calibrate;
 mod cli;
+mod cluster;
 mod compare;
 mod data;
 mod error;
@@ -36,8 +40,6 @@ mod threads;
 mod wording;
 
 pub use calibrate::{CalibrateOptions, Calibration, calibrate};
-#[doc(hidden)]
-pub use cli::run_cli;
 pub use compare::{Comparison, compare};
 pub use data::{Data, ReadOptions, Values};
 pub use error::{Error, Result};
@@ -49,4 +51,14 @@ pub use problem::Problem;
 pub use simile_infer::diagnostics::Estimate;
 pub use simile_infer::{Bandwidth, ExactTerm, Method, Request, Simulator, SimulatorError};
 pub use simulate::{SimulateOptions, simulate};
+pub use simulators::{Generator, simulator_fn};
 pub use study::{Study, StudyOptions, study};
+
+/// What the command and the Python package need. It is no stable interface.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::cli::run_cli;
+    pub use crate::cluster::{Executor, Role, Worker};
+    pub use crate::simulate::simulate_and_warn;
+    pub use crate::simulators::{Signature, Supplier, Variable};
+}

@@ -87,6 +87,13 @@ impl Model {
         self.checked.priors.parameters.iter().map(|parameter| parameter.name.as_str())
     }
 
+    /// The columns of the `external` terms, term by term.
+    #[doc(hidden)]
+    pub fn external_columns(&self) -> Vec<Vec<String>> {
+        let names = |term: &Term| term.columns.iter().map(|column| column.name.clone()).collect();
+        self.external_terms().map(|(_, term)| names(term)).collect()
+    }
+
     /// Bad input, shown at a place in the model.
     pub(crate) fn error(&self, span: Span, message: impl Into<String>, mend: impl Into<String>) -> Error {
         Error::input(self.checked.error(span, message.into(), mend.into()))

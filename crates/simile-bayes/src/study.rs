@@ -13,6 +13,7 @@ use simile_infer::{
 };
 use simile_report::{Likelihood, Provenance, Report};
 
+use crate::cluster::{Blueprint, Cluster};
 use crate::fit::{Host, check_range, fit_error, flags};
 use crate::posterior::{report_estimate, right_aligned, to_spread};
 use crate::threads::on_threads;
@@ -125,9 +126,8 @@ pub fn study(problem: &Problem, options: &StudyOptions) -> Result<Study> {
     } else {
         problem.model().parameter_values(&options.at, &[])?
     };
-    let replica = (!truth.is_empty())
-        .then(|| problem.replicate(&truth, Stream::new(asked.seed).named("study").seed()))
-        .transpose()?;
+    let origin = (!truth.is_empty()).then(|| (truth.clone(), Stream::new(asked.seed).named("study").seed()));
+    let replica = origin.as_ref().map(|(truth, seed)| problem.replicate(truth, *seed)).transpose()?;
     let inference = replica.as_ref().unwrap_or(problem).inference()?;
     if inference.simulated.is_empty() {
         return Err(Error::Input(format!(
@@ -147,7 +147,8 @@ pub fn study(problem: &Problem, options: &StudyOptions) -> Result<Study> {
         .flat_map(|likelihood| simulations.iter().map(move |&count| (likelihood, count)))
         .collect();
 
-    let host = Host::new(&fit.control, fit.control.max_time, None);
+    let cluster = Cluster::new(&fit.control, || Blueprint::of(problem).replicated(origin))?;
+    let host = Host::new(&fit.control, fit.control.max_time, None).on(cluster.as_ref());
     let run = |settings: Settings| {
         let mut fit = Fit::new(&inference, settings)?;
         fit.finish(&inference, &host.quiet()).map(|()| fit.outcome(&inference))

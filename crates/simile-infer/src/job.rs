@@ -1,5 +1,6 @@
 //! The unit of simulation work: plain data that a thread, or another machine, can carry out.
 
+use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
@@ -57,6 +58,40 @@ impl CellSet {
 
     pub fn cell(&self, index: usize) -> &[Span] {
         &self.spans[index * self.columns..][..self.columns]
+    }
+}
+
+/// Jobs packed for another machine. Cells that many of them share are sent, and prepared, only once.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Parcel {
+    tasks: Vec<Task>,
+    /// Each with the position of its real task.
+    jobs: Vec<(Job, usize)>,
+}
+
+impl Parcel {
+    pub fn new(jobs: &[Job]) -> Self {
+        let (mut tasks, mut positions) = (Vec::new(), HashMap::new());
+        let pack = |job: &Job| {
+            let address = match &job.task {
+                Task::Keep => 0,
+                Task::Count(set) => Arc::as_ptr(set).addr(),
+                Task::Score(views) => Arc::as_ptr(views).addr(),
+            };
+            let position = *positions.entry(address).or_insert_with(|| {
+                tasks.push(job.task.clone());
+                tasks.len() - 1
+            });
+            (Job { task: Task::Keep, ..job.clone() }, position)
+        };
+        let jobs = jobs.iter().map(pack).collect();
+        Self { tasks, jobs }
+    }
+
+    /// Runs the jobs one after another, on this thread.
+    pub fn run(self, problem: &Problem) -> Result<Vec<Output>> {
+        let run = |(job, task): (Job, usize)| Job { task: self.tasks[task].clone(), ..job }.run(problem);
+        self.jobs.into_iter().map(run).collect()
     }
 }
 

@@ -30,10 +30,39 @@ pub trait Host: Sync {
         Ok(())
     }
 
-    /// Runs jobs elsewhere and returns their outputs in order. `None` runs them on this machine.
-    fn execute(&self, _jobs: &[Job]) -> Option<Result<Vec<Output>>> {
-        None
+    /// The jobs' outputs, in order. A host may have them made on other machines.
+    fn execute(&self, problem: &Problem, jobs: &[Job]) -> Result<Vec<Output>> {
+        run_here(problem, jobs, self)
     }
+
+    fn pace(&self) -> Pace {
+        Pace::local()
+    }
+}
+
+/// How much work [`Host::execute`] likes to be given at once, if there is that much.
+#[derive(Clone, Copy, Debug)]
+pub struct Pace {
+    pub least_jobs: usize,
+    pub seconds: f64,
+}
+
+impl Pace {
+    pub fn local() -> Self {
+        Self { least_jobs: 2 * rayon::current_num_threads(), seconds: 0.4 }
+    }
+}
+
+/// Runs jobs on this machine's threads.
+pub fn run_here(problem: &Problem, jobs: &[Job], host: &(impl Host + ?Sized)) -> Result<Vec<Output>> {
+    let run = |job: &Job| {
+        if host.should_stop() {
+            return Err(FitError::Stopped);
+        }
+        // Ctrl-C reaches a simulator's process too, which then seems to have failed.
+        job.run(problem).map_err(|error| if host.should_stop() { FitError::Stopped } else { error })
+    };
+    jobs.par_iter().map(run).collect()
 }
 
 /// The host that wants nothing.
@@ -95,15 +124,15 @@ impl<'a> Runner<'a> {
         self.check_stop()?;
         let mut outputs = Vec::with_capacity(jobs.len());
         while outputs.len() < jobs.len() {
-            let rest = &jobs[outputs.len()..];
+            let (rest, pace) = (&jobs[outputs.len()..], self.host.pace());
             let (mut count, mut size) = (0, 0);
-            while count < rest.len() && (size < self.chunk || count < 2 * rayon::current_num_threads()) {
+            while count < rest.len() && (size < self.chunk || count < pace.least_jobs) {
                 size += rest[count].simulations(self.problem);
                 count += 1;
             }
             let start = Instant::now();
             let done = self.run_or_replay(&rest[..count])?;
-            let affordable = size as f64 * 0.4 / start.elapsed().as_secs_f64().max(1e-6);
+            let affordable = size as f64 * pace.seconds / start.elapsed().as_secs_f64().max(1e-6);
             self.chunk = (affordable as u64).min(self.chunk.saturating_mul(8)).max(1);
             self.progress.simulations += size;
             self.host.progress(&self.progress);
@@ -115,21 +144,15 @@ impl<'a> Runner<'a> {
 
     fn run_or_replay(&mut self, jobs: &[Job]) -> Result<Vec<Output>> {
         if self.replay.0.is_empty() {
-            return self.execute(jobs);
+            return self.host.execute(self.problem, jobs);
         }
         let known: Vec<Option<Output>> = jobs.iter().map(|job| self.replay.0.remove(&job.key())).collect();
         let pairs = || jobs.iter().zip(&known);
         self.journal.0.extend(pairs().filter_map(|(job, output)| Some((job.key(), output.clone()?))));
         let missing: Vec<Job> =
             pairs().filter(|(_, known)| known.is_none()).map(|(job, _)| job.clone()).collect();
-        let mut fresh = self.execute(&missing)?.into_iter();
+        let mut fresh = self.host.execute(self.problem, &missing)?.into_iter();
         Ok(known.into_iter().filter_map(|output| output.or_else(|| fresh.next())).collect())
-    }
-
-    fn execute(&self, jobs: &[Job]) -> Result<Vec<Output>> {
-        self.host.execute(jobs).unwrap_or_else(|| {
-            jobs.par_iter().map(|job| self.check_stop().and_then(|()| job.run(self.problem))).collect()
-        })
     }
 
     fn write_journal(&mut self, jobs: &[Job], outputs: &[Output]) -> Result<()> {

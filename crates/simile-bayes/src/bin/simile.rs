@@ -1,5 +1,5 @@
 //! The `simile` command.
 
 fn main() -> std::process::ExitCode {
-    simile_bayes::run_cli(std::env::args_os()).into()
+    simile_bayes::internal::run_cli(std::env::args_os()).into()
 }

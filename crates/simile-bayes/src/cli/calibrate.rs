@@ -7,7 +7,7 @@ use super::flags::{Running, Template};
 use super::progress::Terminal;
 use super::report::Page;
 use super::{output, parsers};
-use crate::{CalibrateOptions, FitOptions, Model, Problem, Result};
+use crate::{CalibrateOptions, FitOptions, Model, Result};
 
 #[derive(clap::Args)]
 #[command(after_help = "Simulated data sets take their rows, covariates and censoring from DATA.")]
@@ -36,9 +36,8 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<u8> {
-    let problem = args.template.problem(&[])?;
-    let source =
-        args.source.as_ref().map(|path| Problem::new(&Model::open(path)?, problem.data())).transpose()?;
+    let source = args.source.as_ref().map(Model::open).transpose()?;
+    let (problem, source) = args.template.problem_with_source(&[], source.as_ref())?;
     let path = args.page.path("simile-calibration")?;
     let terminal = Terminal::start();
     let mut arguments = args.template.arguments();

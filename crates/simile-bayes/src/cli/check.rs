@@ -6,7 +6,7 @@ use serde::Serialize;
 use simile_model::{ColumnUse, Law, Parameter, Term, listed};
 use simile_table::{Cell, Table};
 
-use super::flags::Inputs;
+use super::flags::Files;
 use super::output;
 use crate::bind::TermUse;
 use crate::problem::unused_parameters;
@@ -16,14 +16,14 @@ use crate::{Model, Problem, Result};
 #[derive(clap::Args)]
 pub(super) struct Args {
     #[command(flatten)]
-    inputs: Inputs,
+    files: Files,
     /// Print it as JSON
     #[arg(long)]
     json: bool,
 }
 
 pub(super) fn run(args: &Args) -> Result<u8> {
-    let (model, data) = args.inputs.open()?;
+    let (model, data) = args.files.open()?;
     let tables: Vec<_> = data.tables.iter().map(|table| TableRead::new(table)).collect();
     let problem =
         (!tables.is_empty()).then(|| Problem::new(&model, &data)).transpose().inspect_err(|_| {

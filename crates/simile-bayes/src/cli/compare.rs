@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use super::flags::{Reading, Running};
+use super::programs::Programs;
 use super::progress::Terminal;
 use super::{output, parsers};
 use crate::compare::check_comparable;
@@ -23,6 +24,8 @@ pub(super) struct Args {
     running: Running,
     #[command(flatten)]
     reading: Reading,
+    #[command(flatten)]
+    programs: Programs,
 }
 
 pub(super) fn run(args: &Args) -> Result<u8> {
@@ -46,12 +49,15 @@ pub(super) fn run(args: &Args) -> Result<u8> {
         stored.chain(models.iter().map(|model| Problem::new(model, &data))).collect::<Result<Vec<_>>>()?;
     check_comparable(&names.iter().map(String::as_str).zip(problems.iter().cloned()).collect::<Vec<_>>())?;
 
+    let supplier = args.programs.supplier(&Vec::from_iter(&models))?;
     let terminal = Terminal::start();
     let mut options = FitOptions::new().method(Method::Smc).monitor(terminal.clone());
     (options.seed, options.settings.ess, options.control.threads) =
         (args.running.seed, args.ess, args.running.threads);
-    let fitted: Result<Vec<Posterior>> =
-        problems[runs.len()..].iter().map(|problem| crate::fit(problem, &options)).collect();
+    let fitted: Result<Vec<Posterior>> = problems[runs.len()..]
+        .iter()
+        .map(|problem| crate::fit(&problem.clone().with_supplier(&supplier)?, &options))
+        .collect();
     terminal.finish();
     fits.extend(fitted?);
     let comparison = crate::compare(names.iter().map(String::as_str).zip(&fits))?;

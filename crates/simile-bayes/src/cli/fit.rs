@@ -7,10 +7,12 @@ use std::time::{Duration, Instant};
 use simile_infer::{Settings, Severity, Side};
 
 use super::flags::{Inputs, Running};
+use super::programs::Programs;
 use super::progress::Terminal;
 use super::{output, parsers};
 use crate::fit::Control;
-use crate::{FitOptions, Method, Posterior, Result};
+use crate::run::CHECKPOINT;
+use crate::{Error, FitOptions, Method, Posterior, Result};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -131,7 +133,7 @@ impl Sampling {
 
 impl TimeLimit {
     pub fn control(&self, threads: Option<usize>, terminal: &Arc<Terminal>) -> Control {
-        Control { threads, max_time: self.max_time, monitor: Some(terminal.clone()) }
+        Control { threads, max_time: self.max_time, monitor: Some(terminal.clone()), executor: None }
     }
 }
 
@@ -151,7 +153,7 @@ pub(super) fn run(args: &Args) -> Result<u8> {
     };
     let posterior = crate::fit(&problem, &options);
     terminal.finish();
-    present(&posterior?, &folder, args.json, &terminal, start)
+    present(posterior, &folder, &args.inputs.programs, args.json, &terminal, start)
 }
 
 /// `STEM-1ENDING`, or the first such name that is free.
@@ -162,20 +164,29 @@ pub(super) fn unused_path(stem: &str, ending: &str) -> PathBuf {
 
 /// Prints a fit's result, and returns the exit code.
 pub(super) fn present(
-    posterior: &Posterior,
+    posterior: Result<Posterior>,
     folder: &Path,
+    programs: &Programs,
     json: bool,
     terminal: &Terminal,
     start: Instant,
 ) -> Result<u8> {
-    output::result(json, posterior, || posterior.to_json())?;
+    let is_saved = folder.join(CHECKPOINT).exists();
     let folder = output::shell_word(&folder.display().to_string());
+    let flags: String =
+        programs.arguments().iter().map(|word| format!(" {}", output::shell_word(word))).collect();
+    let resume = format!("simile resume {folder}{flags}");
+    let posterior = &posterior.map_err(|error| match error {
+        Error::Failed { message, source } if is_saved && !flags.is_empty() => Error::Failed {
+            message: format!("{message}\nThe run is saved, and this carries on: {resume}"),
+            source,
+        },
+        other => other,
+    })?;
+    output::result(json, posterior, || posterior.to_json())?;
     for finding in &posterior.summary.findings {
         let label = if finding.severity == Severity::Note { "note" } else { "warning" };
-        output::note(&format!(
-            "{label}: {}",
-            finding.message.replace("simile resume RUN", &format!("simile resume {folder}"))
-        ));
+        output::note(&format!("{label}: {}", finding.message.replace("simile resume RUN", &resume)));
     }
     output::note(&format!(
         "Took {:.1} s. The run and its report.html are in {folder}",

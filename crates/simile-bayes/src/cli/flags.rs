@@ -5,11 +5,12 @@ use std::path::PathBuf;
 use simile_table::{Decimal, Delimiter, Encoding, Header, Sheet};
 
 use super::parsers;
-use crate::{Data, Error, Model, Problem, ReadOptions, Result, Setting, SimulateOptions};
+use super::programs::Programs;
+use crate::{Data, Error, Model, Problem, ReadOptions, Result, Setting};
 
 /// A model and its data.
 #[derive(clap::Args)]
-pub(super) struct Inputs {
+pub(super) struct Files {
     /// The model file
     pub model: PathBuf,
     /// Data files: delimited text or xlsx, or - for standard input
@@ -18,7 +19,7 @@ pub(super) struct Inputs {
     pub reading: Reading,
 }
 
-impl Inputs {
+impl Files {
     pub fn open(&self) -> Result<(Model, Data)> {
         let model = Model::open(&self.model)?;
         let data = self.reading.open(&self.data, ReadOptions::for_model(&model))?;
@@ -26,7 +27,7 @@ impl Inputs {
     }
 
     /// The model bound to its data, with a note on standard error for whatever the reader passed over.
-    pub fn problem(&self) -> Result<Problem> {
+    fn problem(&self) -> Result<Problem> {
         let (model, data) = self.open()?;
         for table in &data.tables {
             table.notes.iter().for_each(|note| super::output::note(&format!("note: {}: {note}", table.name)));
@@ -35,7 +36,7 @@ impl Inputs {
     }
 
     /// The arguments that name these inputs again; `None` if one of them is standard input.
-    pub fn arguments(&self) -> Option<Vec<String>> {
+    fn arguments(&self) -> Option<Vec<String>> {
         let path = |path: &PathBuf| match path.display().to_string() {
             text if text == "-" => None,
             text if text.starts_with('-') => Some(format!("./{text}")),
@@ -43,6 +44,26 @@ impl Inputs {
         };
         let paths: Option<Vec<String>> = [&self.model].into_iter().chain(&self.data).map(path).collect();
         Some([paths?, self.reading.arguments()].concat())
+    }
+}
+
+/// A model, its data, and the programs that simulate its `external` terms.
+#[derive(clap::Args)]
+pub(super) struct Inputs {
+    #[command(flatten)]
+    pub files: Files,
+    #[command(flatten)]
+    pub programs: Programs,
+}
+
+impl Inputs {
+    pub fn problem(&self) -> Result<Problem> {
+        self.programs.supply(self.files.problem()?)
+    }
+
+    /// `None` if one of the files is standard input.
+    pub fn arguments(&self) -> Option<Vec<String>> {
+        Some([self.files.arguments()?, self.programs.arguments()].concat())
     }
 }
 
@@ -58,29 +79,44 @@ pub(super) struct Template {
 
 impl Template {
     pub fn has_data(&self) -> bool {
-        !self.inputs.data.is_empty() && self.rows.is_none()
+        !self.inputs.files.data.is_empty() && self.rows.is_none()
     }
 
     /// Without data, a problem of the right shape is simulated at `at`, or at the medians of the priors.
     pub fn problem(&self, at: &[(String, Setting)]) -> Result<Problem> {
-        if self.has_data() {
-            return self.inputs.problem();
-        }
-        let (model, data) = self.inputs.open()?;
-        let priors = &model.checked.priors;
-        let medians = priors.parameters_at(&priors.quantile(&vec![0.5; priors.parameters.len()]));
-        let medians = model.parameters().map(str::to_owned).zip(medians.into_iter().map(Setting::Number));
-        let at = if at.is_empty() { medians.collect() } else { at.to_vec() };
-        let options = SimulateOptions { at, rows: self.rows, ..SimulateOptions::new() };
-        Problem::new(&model, &crate::simulate(&model, &data, &options)?)
+        self.problem_with_source(at, None).map(|(problem, _)| problem)
+    }
+
+    /// The problem, and that of another model on the same data.
+    pub fn problem_with_source(
+        &self,
+        at: &[(String, Setting)],
+        source: Option<&Model>,
+    ) -> Result<(Problem, Option<Problem>)> {
+        let Inputs { files, programs } = &self.inputs;
+        let supplier = |model: &Model| programs.supplier(&Vec::from_iter([model].into_iter().chain(source)));
+        let problem = if self.has_data() {
+            let problem = files.problem()?;
+            let supplier = supplier(problem.model())?;
+            problem.with_supplier(&supplier)?
+        } else {
+            let (model, data) = files.open()?;
+            Problem::template(&model, &data, self.rows, at, &supplier(&model)?)?
+        };
+        let bind = |source| Problem::new(source, problem.data())?.with_supplier(&supplier(problem.model())?);
+        let source = source.map(bind).transpose()?;
+        Ok((problem, source))
     }
 
     pub fn arguments(&self) -> Vec<String> {
-        let inputs = self
-            .inputs
-            .arguments()
-            .unwrap_or_else(|| vec![self.inputs.model.display().to_string(), "-".to_owned()]);
-        inputs.into_iter().chain(self.rows.map(|rows| format!("--rows={rows}"))).collect()
+        let Inputs { files, programs } = &self.inputs;
+        let files =
+            files.arguments().unwrap_or_else(|| vec![files.model.display().to_string(), "-".to_owned()]);
+        files
+            .into_iter()
+            .chain(programs.arguments())
+            .chain(self.rows.map(|rows| format!("--rows={rows}")))
+            .collect()
     }
 }
 

@@ -9,6 +9,7 @@ mod flags;
 mod likelihood;
 mod output;
 mod parsers;
+mod programs;
 mod progress;
 mod report;
 mod resume;

@@ -5,6 +5,7 @@ use std::time::Instant;
 
 use super::fit::{TimeLimit, present};
 use super::parsers;
+use super::programs::Programs;
 use super::progress::Terminal;
 use crate::{Result, ResumeOptions};
 
@@ -23,12 +24,14 @@ pub(super) struct Args {
     threads: Option<usize>,
     #[command(flatten)]
     limit: TimeLimit,
+    #[command(flatten)]
+    programs: Programs,
 }
 
 pub(super) fn run(args: &Args) -> Result<u8> {
     let (start, terminal) = (Instant::now(), Terminal::start());
     let options = ResumeOptions { ess: args.ess, control: args.limit.control(args.threads, &terminal) };
-    let posterior = crate::resume(&args.run, &options);
+    let posterior = crate::resume_with(&args.run, &options, |problem| args.programs.supply(problem));
     terminal.finish();
-    present(&posterior?, &args.run, args.json, &terminal, start)
+    present(posterior, &args.run, &args.programs, args.json, &terminal, start)
 }

@@ -22,14 +22,15 @@ pub(super) struct Args {
 }
 
 pub(super) fn run(args: &Args) -> Result<u8> {
-    let (model, data) = args.inputs.open()?;
-    let (seed, threads) = (args.running.seed.unwrap_or_else(crate::threads::new_seed), args.running.threads);
+    let (model, data) = args.inputs.files.open()?;
+    let Running { seed, threads } = args.running;
     let options =
-        SimulateOptions { at: args.at.settings(), rows: args.rows, seed, threads, simulators: Vec::new() };
+        SimulateOptions { at: args.at.settings(), rows: args.rows, seed, threads, ..SimulateOptions::new() }
+            .with_supplier(&args.inputs.programs.supplier(&[&model])?);
     let plan = Plan::new(&model, &data, &options)?;
     output::warn(&plan.warnings);
-    if args.running.seed.is_none() {
-        output::note(&format!("To get these rows again, add --seed {seed}"));
+    if seed.is_none() {
+        output::note(&format!("To get these rows again, add --seed {}", plan.seed));
     }
     output::warn(&output::unless_closed(plan.write_csv(output::stream))?.unwrap_or_default());
     Ok(0)

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
+use crate::cluster::Executor;
 use crate::{FitOptions, Monitor, ResumeOptions};
 
 #[derive(Clone, Default)]
@@ -10,6 +11,7 @@ pub(crate) struct Control {
     pub threads: Option<usize>,
     pub max_time: Option<Duration>,
     pub monitor: Option<Arc<dyn Monitor>>,
+    pub executor: Option<Arc<dyn Executor>>,
 }
 
 impl std::fmt::Debug for Control {
@@ -43,6 +45,13 @@ macro_rules! control_setters {
             #[must_use]
             pub fn monitor(mut self, monitor: std::sync::Arc<dyn $crate::Monitor>) -> Self {
                 self.control.monitor = Some(monitor);
+                self
+            }
+
+            #[doc(hidden)]
+            #[must_use]
+            pub fn executor(mut self, executor: Arc<dyn Executor>) -> Self {
+                self.control.executor = Some(executor);
                 self
             }
         }

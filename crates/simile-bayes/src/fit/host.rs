@@ -2,9 +2,10 @@
 
 use std::time::{Duration, Instant};
 
-use simile_infer::{BoxError, FitError, Journal};
+use simile_infer::{BoxError, FitError, Job, Journal, Output, Pace, Problem, run_here};
 
 use super::Control;
+use crate::cluster::Cluster;
 use crate::run::Folder;
 use crate::{Error, Model, Monitor, Progress};
 
@@ -13,6 +14,7 @@ pub(crate) struct Host<'a> {
     control: &'a Control,
     deadline: Option<Instant>,
     folder: Option<&'a Folder>,
+    cluster: Option<&'a Cluster>,
     is_quiet: bool,
 }
 
@@ -22,8 +24,14 @@ impl<'a> Host<'a> {
             control,
             deadline: limit.and_then(|limit| Instant::now().checked_add(limit)),
             folder,
+            cluster: None,
             is_quiet: false,
         }
+    }
+
+    /// Sends jobs to `cluster`, which must have been made for the same problem.
+    pub fn on(self, cluster: Option<&'a Cluster>) -> Self {
+        Self { cluster, ..self }
     }
 
     /// For one of many fits: it can be stopped, but tells nothing.
@@ -56,6 +64,15 @@ impl simile_infer::Host for Host<'_> {
 
     fn save_journal(&self, journal: &Journal) -> Result<(), BoxError> {
         Ok(self.folder.map_or(Ok(()), |folder| folder.save_journal(journal))?)
+    }
+
+    fn execute(&self, problem: &Problem, jobs: &[Job]) -> Result<Vec<Output>, FitError> {
+        self.cluster
+            .map_or_else(|| run_here(problem, jobs, self), |cluster| cluster.execute(problem, jobs, self))
+    }
+
+    fn pace(&self) -> Pace {
+        self.cluster.map_or_else(Pace::local, Cluster::pace)
     }
 }
 

@@ -16,6 +16,7 @@ pub(crate) use host::{Host, fit_error};
 pub use options::{FitOptions, ResumeOptions};
 pub(crate) use options::{check_range, flags};
 
+use crate::cluster::{Blueprint, Cluster};
 use crate::posterior::Summary;
 use crate::run::{Folder, Inputs};
 use crate::threads::on_threads;
@@ -98,7 +99,8 @@ struct Work<'a> {
 impl Work<'_> {
     fn run(self, mut fit: Fit, journal: Journal) -> Result<Posterior> {
         let limit = self.control.max_time.or(default_max_time(fit.settings()));
-        let host = Host::new(self.control, limit, self.folder);
+        let cluster = Cluster::new(self.control, || Blueprint::of(self.problem))?;
+        let host = Host::new(self.control, limit, self.folder).on(cluster.as_ref());
         let mut runner = Runner::new(&self.inference, &host, journal);
         self.advance(&mut fit, &mut runner)?;
 
@@ -134,6 +136,8 @@ impl Work<'_> {
                 }
                 Ok(()) => {}
                 Err(FitError::Stopped) => break,
+                // The stop may have reached an exact term first.
+                Err(FitError::Simulator { .. }) if runner.check_stop().is_err() => break,
                 Err(error) => {
                     let error = fit_error(self.problem.model(), error);
                     if !matches!(error, Error::Input(_)) {

@@ -166,6 +166,12 @@ impl Posterior {
         self.draws.0.get(name).map(Vec::as_slice)
     }
 
+    /// The names that [`draws`](Self::draws) knows: the quantities, and then the sampler's columns.
+    #[doc(hidden)]
+    pub fn columns(&self) -> impl Iterator<Item = &str> {
+        self.draws.0.keys().map(String::as_str)
+    }
+
     /// The log of the marginal likelihood and its standard error, if the method gives them.
     pub fn log_evidence(&self) -> Option<(f64, f64)> {
         self.summary.log_evidence.zip(self.summary.log_evidence_se)

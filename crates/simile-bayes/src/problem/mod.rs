@@ -2,6 +2,7 @@
 
 mod inference;
 mod replicate;
+mod template;
 #[cfg(test)]
 mod tests;
 
@@ -11,7 +12,7 @@ use std::sync::Arc;
 use simile_infer::{ExactTerm, Simulator, Value};
 
 use crate::bind::{Binding, TermUse};
-use crate::simulators::Simulators;
+use crate::simulators::{Simulators, Supplier};
 use crate::{Data, Model, Result};
 
 /// What is to be fitted: a model, its data, and any simulators and exact terms from outside the model.
@@ -63,8 +64,9 @@ impl Problem {
 
     /// Supplies the simulator of an `external` term, which is named by any of its columns. The simulator
     /// returns the term's columns in the order in which the model lists them.
-    pub fn with_simulator(self, column: &str, simulator: impl Simulator + 'static) -> Result<Self> {
-        self.with_shared_simulator(column, Arc::new(simulator))
+    pub fn with_simulator(mut self, column: &str, simulator: impl Simulator + 'static) -> Result<Self> {
+        self.simulators.supply(column, Arc::new(simulator))?;
+        Ok(self)
     }
 
     /// Multiplies the likelihood by a term that the caller computes.
@@ -90,12 +92,10 @@ impl Problem {
         self.binding.warnings.iter().cloned().chain(unused).collect()
     }
 
-    pub(crate) fn with_shared_simulator(
-        mut self,
-        column: &str,
-        simulator: Arc<dyn Simulator>,
-    ) -> Result<Self> {
-        self.simulators.supply(column, simulator)?;
+    /// Supplies simulators that need to know the names and the labels of their terms.
+    #[doc(hidden)]
+    pub fn with_supplier(mut self, supplier: &Supplier) -> Result<Self> {
+        self.simulators.supply_all(supplier, &self.binding.codes)?;
         Ok(self)
     }
 

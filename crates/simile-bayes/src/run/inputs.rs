@@ -60,8 +60,12 @@ impl Inputs {
     /// The command that gives the same draws with these settings. It names the folder's own copies where
     /// the inputs were not files.
     pub fn command(&self, settings: &Settings) -> Vec<String> {
-        let own =
-            || std::iter::once(MODEL.to_owned()).chain((0..self.data.tables.len()).map(data_name)).collect();
+        let programs = self
+            .model
+            .external_terms()
+            .flat_map(|(_, term)| ["--simulator".to_owned(), format!("{}=COMMAND", term.columns[0].name)]);
+        let tables = (0..self.data.tables.len()).map(data_name);
+        let own = || std::iter::once(MODEL.to_owned()).chain(tables).chain(programs).collect();
         let inputs: Vec<String> = self.arguments.clone().unwrap_or_else(own);
         ["simile", "fit"].map(str::to_owned).into_iter().chain(inputs).chain(flags(settings)).collect()
     }

@@ -12,7 +12,7 @@ use simile_infer::{Simulator, SimulatorError};
 use simile_model::{ColumnUse, Law};
 use simile_table::{Cell, Column};
 
-use crate::simulators::{Columns, Simulators, substream};
+use crate::simulators::{Columns, Simulators, Supplier, substream};
 use crate::wording::{Number, counted};
 use crate::{Data, Error, Model, Result, Setting};
 
@@ -26,13 +26,14 @@ const DEFAULT_ROWS: usize = 100;
 pub struct SimulateOptions {
     pub(crate) at: Vec<(String, Setting)>,
     pub(crate) rows: Option<usize>,
-    pub(crate) seed: u64,
+    pub(crate) seed: Option<u64>,
     pub(crate) threads: Option<usize>,
     pub(crate) simulators: Vec<(String, Arc<dyn Simulator>)>,
+    pub(crate) supplier: Option<Supplier>,
 }
 
 impl SimulateOptions {
-    /// No values yet, and the seed 0.
+    /// No values yet, and a new seed.
     pub fn new() -> Self {
         Self::default()
     }
@@ -53,7 +54,7 @@ impl SimulateOptions {
     /// The same seed gives the same rows, on any number of threads.
     #[must_use]
     pub fn seed(self, seed: u64) -> Self {
-        Self { seed, ..self }
+        Self { seed: Some(seed), ..self }
     }
 
     /// How many threads to use. By default, one for each core.
@@ -67,6 +68,12 @@ impl SimulateOptions {
     pub fn with_simulator(mut self, column: &str, simulator: impl Simulator + 'static) -> Self {
         self.simulators.push((column.to_owned(), Arc::new(simulator)));
         self
+    }
+
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_supplier(self, supplier: &Supplier) -> Self {
+        Self { supplier: Some(supplier.clone()), ..self }
     }
 }
 
@@ -86,6 +93,15 @@ impl std::fmt::Debug for SimulateOptions {
 /// Covariates come from the options, or else from the rows of `data`, which are repeated as often as needed.
 /// No value is censored. A simulation that fails leaves missing values.
 pub fn simulate(model: &Model, data: &Data, options: &SimulateOptions) -> Result<Data> {
+    simulate_and_warn(model, data, options).map(|(data, _)| data)
+}
+
+/// As [`simulate`], with what the command would warn of.
+pub fn simulate_and_warn(
+    model: &Model,
+    data: &Data,
+    options: &SimulateOptions,
+) -> Result<(Data, Vec<String>)> {
     let plan = Plan::new(model, data, options)?;
     crate::data::check_size(plan.rows, plan.columns.len())?;
     let empty =
@@ -98,14 +114,15 @@ pub fn simulate(model: &Model, data: &Data, options: &SimulateOptions) -> Result
         }
         Ok(())
     };
-    plan.run(|chunk| chunk, append)?;
-    Data::in_memory("simulated data", columns)
+    let failures = plan.run(|chunk| chunk, append)?;
+    Ok((Data::in_memory("simulated data", columns)?, [plan.warnings, failures].concat()))
 }
 
 /// A simulation that is ready to run.
 pub(crate) struct Plan<'a> {
     model: &'a Model,
-    options: &'a SimulateOptions,
+    threads: Option<usize>,
+    pub seed: u64,
     parameters: Vec<f64>,
     simulators: Simulators,
     design: Design,
@@ -118,7 +135,8 @@ pub(crate) struct Plan<'a> {
 }
 
 impl<'a> Plan<'a> {
-    pub fn new(model: &'a Model, data: &Data, options: &'a SimulateOptions) -> Result<Self> {
+    pub fn new(model: &'a Model, data: &Data, options: &SimulateOptions) -> Result<Self> {
+        crate::fit::check_range("threads", options.threads, 1, 1024)?;
         let checked = &model.checked;
         let mut simulators = Simulators::new(model);
         for (column, simulator) in &options.simulators {
@@ -131,7 +149,6 @@ impl<'a> Plan<'a> {
             let why = "it needs a `simulate` term, or an `observe` term that names a distribution";
             return Err(Error::Input(format!("{} has nothing to simulate: {why}", model.name())));
         }
-        terms.iter().try_for_each(|&term| simulators.of(term).map(drop))?;
 
         let drawn = || checked.terms.iter().filter(|term| is_drawn(term));
         let mut columns: Vec<&ColumnUse> = Vec::new();
@@ -146,10 +163,13 @@ impl<'a> Plan<'a> {
         let parameters = model.parameter_values(&options.at, &names)?;
         let mut warnings = caveats(model, &parameters);
         let design = Design::new(model, data, &options.at, &columns, &mut warnings)?;
+        options.supplier.iter().try_for_each(|supplier| simulators.supply_all(supplier, &design.codes))?;
+        terms.iter().try_for_each(|&term| simulators.of(term).map(drop))?;
         let longest_table = data.tables.iter().map(|table| table.lines.len()).max();
         let rows = options.rows.or(design.rows).or(longest_table).unwrap_or(DEFAULT_ROWS);
         columns.extend(drawn().flat_map(|term| &term.columns));
-        Ok(Self { model, options, parameters, simulators, design, terms, columns, rows, warnings })
+        let (threads, seed) = (options.threads, options.seed.unwrap_or_else(crate::threads::new_seed));
+        Ok(Self { model, threads, seed, parameters, simulators, design, terms, columns, rows, warnings })
     }
 
     /// Simulates and prepares a few chunks at a time in parallel, and hands them over in order. Returns a
@@ -159,7 +179,7 @@ impl<'a> Plan<'a> {
         prepare: impl Fn(Columns) -> T + Sync,
         mut take: impl FnMut(T) -> Result<()>,
     ) -> Result<Vec<String>> {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.options.threads.unwrap_or(0)).build();
+        let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0)).build();
         let pool = pool.map_err(|error| Error::caused("cannot start the threads", error))?;
         let (chunks, wave) = (self.rows.div_ceil(CHUNK), 2 * pool.current_num_threads());
         let mut failed = vec![0; self.terms.len()];
@@ -200,7 +220,7 @@ impl<'a> Plan<'a> {
         for &position in &self.terms {
             let term = &self.model.checked.terms[position];
             let given: Vec<_> = term.given.iter().map(|given| columns[given.index].as_slice()).collect();
-            let seed = substream(substream(self.options.seed, index), position);
+            let seed = substream(substream(self.seed, index), position);
             let made = self.simulators.rows(position, &self.parameters, &given, rows.len(), seed)?;
             let has_failed = |&row: &usize| {
                 made.iter().any(|column| column[row].is_nan())

@@ -1,15 +1,22 @@
 //! The simulator of each term: a compiled body, or one that the caller supplies.
 
+mod closure;
+mod program;
+mod signature;
 mod summaries;
 
 use std::sync::Arc;
 
+pub use closure::{Generator, simulator_fn};
+pub(crate) use program::{Launch, Program};
+pub use signature::{Signature, Supplier, Variable};
 use simile_infer::{Request, Simulator, SimulatorError};
 use simile_model::{Body, Law};
-use simile_sim::{Call, Program};
+use simile_sim::Call;
 use simile_simd::{Counter, Counts};
 pub(crate) use summaries::{Summariser, summarise};
 
+use crate::bind::Codes;
 use crate::wording::{Number, counted};
 use crate::{Error, Model, Result};
 
@@ -25,7 +32,7 @@ pub(crate) struct Simulators {
 impl Simulators {
     pub fn new(model: &Model) -> Self {
         let compiled = |body: &Body| -> Arc<dyn Simulator> {
-            Arc::new(Compiled { model: model.checked.clone(), program: Program::compile(body) })
+            Arc::new(Compiled { model: model.checked.clone(), program: simile_sim::Program::compile(body) })
         };
         let by_term = model.checked.terms.iter().map(|term| match &term.law {
             Law::Simulated(body) | Law::Known { body, .. } => Some(compiled(body)),
@@ -49,12 +56,23 @@ impl Simulators {
         Ok(())
     }
 
+    /// Asks `supplier` for the simulator of each `external` term.
+    pub fn supply_all(&mut self, supplier: &Supplier, codes: &Codes) -> Result<()> {
+        let model = self.model.clone();
+        for (_, term) in model.external_terms() {
+            if let Some(simulator) = supplier(&Signature::new(&model, term, codes))? {
+                self.supply(&term.columns[0].name, simulator)?;
+            }
+        }
+        Ok(())
+    }
+
     pub fn of(&self, term: usize) -> Result<&Arc<dyn Simulator>> {
         self.by_term[term].as_ref().ok_or_else(|| {
             let term = &self.model.checked.terms[term];
             let (why, mend) = match term.law {
                 Law::External => {
-                    ("is external, and no simulator was supplied for it", "supply one, or write a body")
+                    ("is external, and no simulator was supplied for it", "name its program with --simulator COMMAND, supply one from Python or Rust, or write a body")
                 }
                 _ => (
                     "has only a log density, so it cannot be simulated",
@@ -117,7 +135,7 @@ pub(crate) fn substream(seed: u64, part: usize) -> u64 {
 /// A body, on the engine.
 struct Compiled {
     model: Arc<simile_model::Model>,
-    program: Program,
+    program: simile_sim::Program,
 }
 
 impl Compiled {

@@ -4,5 +4,6 @@ mod binding;
 mod check;
 mod emulator;
 mod example;
+mod programs;
 mod simulate;
 mod support;
