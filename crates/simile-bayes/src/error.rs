@@ -27,6 +27,12 @@ impl Error {
         if matches!(self, Self::Input(_)) { 2 } else { 1 }
     }
 
+    /// A failure in the caller's own code.
+    #[doc(hidden)]
+    pub fn from_outside(source: Box<dyn std::error::Error + Send + Sync>) -> Self {
+        Self::Failed { message: source.to_string(), source: Some(source) }
+    }
+
     pub(crate) fn input(message: impl ToString) -> Self {
         Self::Input(message.to_string())
     }

@@ -53,7 +53,12 @@ impl Model {
 
     /// Reads and checks a model file, in UTF-8, or in UTF-16 with a byte-order mark.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let name = path.as_ref().display().to_string();
+        Self::parse_named(&Self::read_text(path.as_ref())?, &path.as_ref().display().to_string())
+    }
+
+    #[doc(hidden)]
+    pub fn read_text(path: &Path) -> Result<String> {
+        let name = path.display();
         let mut bytes = Vec::new();
         // Enough that a file over the limit is still over it when decoded from UTF-16.
         let most = 2 * limits::TEXT_BYTES as u64 + 4;
@@ -63,13 +68,12 @@ impl Model {
         let utf16 = |unit: fn([u8; 2]) -> u16| {
             String::from_utf16_lossy(&bytes.as_chunks().0.iter().copied().map(unit).collect::<Vec<_>>())
         };
-        let text = match bytes[..] {
+        Ok(match bytes[..] {
             [0xff, 0xfe, ..] => utf16(u16::from_le_bytes),
             [0xfe, 0xff, ..] => utf16(u16::from_be_bytes),
             // Bytes of another encoding do no harm in a comment, and are pointed out anywhere else.
             _ => String::from_utf8_lossy(&bytes).into_owned(),
-        };
-        Self::parse_named(&text, &name)
+        })
     }
 
     /// What messages call the model: its path, if it came from a file.

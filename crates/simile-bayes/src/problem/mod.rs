@@ -99,11 +99,13 @@ impl Problem {
         Ok(self)
     }
 
-    pub(crate) fn model(&self) -> &Model {
+    /// The model that is fitted.
+    pub fn model(&self) -> &Model {
         &self.model
     }
 
-    pub(crate) fn data(&self) -> &Data {
+    /// The data that it is fitted to.
+    pub fn data(&self) -> &Data {
         &self.data
     }
 

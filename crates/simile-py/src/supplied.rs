@@ -1,0 +1,81 @@
+//! Python functions as simulators and exact terms. The package's `Functions` class does the calling.
+
+use std::sync::Arc;
+
+use pyo3::prelude::*;
+use pyo3::pybacked::PyBackedBytes;
+use simile_bayes::internal::{Signature, Supplier, Variable};
+use simile_bayes::{Error, ExactTerm, Problem, Request, Result, Simulator, SimulatorError};
+
+use crate::caller::Caller;
+use crate::inputs::numbers;
+
+/// The functions that go with one model.
+#[derive(Clone)]
+pub struct Functions(Arc<Py<PyAny>>);
+
+impl<'py> FromPyObject<'_, 'py> for Functions {
+    type Error = PyErr;
+
+    fn extract(object: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        Ok(Self(Arc::new(object.to_owned().unbind())))
+    }
+}
+
+impl Functions {
+    pub fn supply(&self, problem: Problem, caller: &Caller) -> Result<Problem> {
+        self.add_exact_terms(problem.with_supplier(&self.supplier(caller))?, caller)
+    }
+
+    pub fn supplier(&self, caller: &Caller) -> Supplier {
+        let (functions, caller) = (self.0.clone(), caller.clone());
+        Arc::new(move |signature: &Signature| {
+            let plain = |variables: &[Variable]| -> Vec<_> {
+                variables.iter().map(|variable| (variable.name.clone(), variable.labels.clone())).collect()
+            };
+            let arguments = (plain(&signature.inputs), signature.primary, plain(&signature.columns));
+            let functions = functions.clone();
+            let bound = caller.call(move |py| functions.call_method1(py, "simulator", arguments));
+            let function = Arc::new(bound.map_err(Error::from_outside)?);
+            let simulator = Function { function, caller: caller.clone(), signature: signature.clone() };
+            Ok(Some(Arc::new(simulator) as Arc<dyn Simulator>))
+        })
+    }
+
+    pub fn add_exact_terms(&self, problem: Problem, caller: &Caller) -> Result<Problem> {
+        let functions = self.0.clone();
+        let bound =
+            caller.call(move |py| functions.call_method0(py, "exact_terms")?.extract::<Vec<Py<PyAny>>>(py));
+        let add = |problem: Problem, function| {
+            problem.with_exact_term(Function {
+                function: Arc::new(function),
+                caller: caller.clone(),
+                signature: (),
+            })
+        };
+        Ok(bound.map_err(Error::from_outside)?.into_iter().fold(problem, add))
+    }
+}
+
+struct Function<S> {
+    function: Arc<Py<PyAny>>,
+    caller: Caller,
+    signature: S,
+}
+
+impl Simulator for Function<Signature> {
+    fn simulate(&self, request: &Request<'_>) -> std::result::Result<Vec<Vec<f64>>, SimulatorError> {
+        let (function, arguments) =
+            (self.function.clone(), (request.seed, request.rows, self.signature.values(request)));
+        let columns: Vec<PyBackedBytes> =
+            self.caller.call(move |py| function.call1(py, arguments)?.extract(py))?;
+        Ok(columns.iter().map(|bytes| numbers(bytes)).collect())
+    }
+}
+
+impl ExactTerm for Function<()> {
+    fn log_likelihood(&self, parameters: &[f64]) -> std::result::Result<f64, SimulatorError> {
+        let (function, arguments) = (self.function.clone(), (parameters.to_vec(),));
+        Ok(self.caller.call(move |py| function.call1(py, arguments)?.extract(py))?)
+    }
+}

@@ -1,0 +1,34 @@
+"""Bayesian posteriors for models that can be simulated but have no written likelihood."""
+
+from ._commands import calibrate, compare, fit, simulate, study
+from ._core import VERSION as _VERSION
+from ._data import File
+from ._errors import InputError, RunError, SimileError, SimileWarning, SimulatorError
+from ._fit import Fit, load, resume
+from ._model import Model, Simulator
+from ._results import Calibration, Comparison, Study, Summary
+
+__version__ = _VERSION
+
+__all__ = [
+    "Calibration",
+    "Comparison",
+    "File",
+    "Fit",
+    "InputError",
+    "Model",
+    "RunError",
+    "SimileError",
+    "SimileWarning",
+    "Simulator",
+    "SimulatorError",
+    "Study",
+    "Summary",
+    "calibrate",
+    "compare",
+    "fit",
+    "load",
+    "resume",
+    "simulate",
+    "study",
+]

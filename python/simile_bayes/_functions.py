@@ -1,0 +1,175 @@
+"""Calls the user's simulators and log likelihoods, and checks what they return."""
+
+import inspect
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._errors import InputError, SimulatorError
+
+Function: TypeAlias = Callable[..., Any]
+Variable: TypeAlias = tuple[str, list[tuple[float, str]]]
+"""A name, and the text that each value stands for if it holds labels."""
+
+
+@dataclass(frozen=True)
+class Functions:
+    """The Python code of one model. Workers receive it pickled."""
+
+    parameters: Sequence[str]
+    simulators: Mapping[str, Function]
+    """By the name of each of their columns."""
+    log_likelihoods: Sequence[Function]
+
+    def simulator(self, inputs: list[Variable], primary: int, columns: list[Variable]) -> "_Simulator":
+        name = columns[0][0]
+        if name not in self.simulators:
+            raise InputError(
+                f"`{name}` is external, and no simulator was supplied for it: "
+                f"pass Model(..., simulators={{{name!r}: function}}) as the model"
+            )
+        return _Simulator(self.simulators[name], inputs, primary, columns)
+
+    def exact_terms(self) -> list["_ExactTerm"]:
+        return [_ExactTerm(function, self.parameters) for function in self.log_likelihoods]
+
+
+class _Nonsense(Exception):
+    """Says what a function returned that it should not have."""
+
+
+class _Simulator:
+    def __init__(
+        self, function: Function, inputs: list[Variable], primary: int, columns: list[Variable]
+    ) -> None:
+        self._function = function
+        self._names = [name for name, _ in columns]
+        self._what = f"the simulator of {', '.join(self._names)}"
+        self._inputs = [(name, dict(labels)) for name, labels in inputs]
+        self._primary = primary
+        offered = [name for name, _ in inputs]
+        self._taken = _taken(function, self._what, ("rng", "n"), offered, primary)
+        self._codes = [{text: code for code, text in labels} for _, labels in columns]
+
+    def __call__(self, seed: int, rows: int, values: list[float]) -> list[bytes]:
+        known = {name: labels.get(x, x) for (name, labels), x in zip(self._inputs, values, strict=True)}
+        try:
+            reply = self._function(
+                np.random.default_rng(seed), rows, **{name: known[name] for name in self._taken}
+            )
+            columns = zip(self._split(reply), self._names, self._codes, strict=True)
+            return [_numbers(column, name, codes, rows).tobytes() for column, name, codes in columns]
+        except Exception as error:
+            failure = _failure(self._what, dict(list(known.items())[: self._primary]), error)
+            failure.seed, failure.rows = seed, rows
+            raise failure from (None if isinstance(error, _Nonsense) else error)
+
+    def _split(self, reply: Any) -> Sequence[Any]:
+        count = len(self._names)
+        if isinstance(reply, np.ndarray) and reply.dtype.names is None:
+            columns = list(reply.T) if reply.ndim == 2 else [reply]
+        elif isinstance(reply, Mapping | np.ndarray) or hasattr(reply, "columns"):
+            table: Any = reply
+            held = (
+                reply.dtype.names or () if isinstance(reply, np.ndarray) else getattr(reply, "columns", reply)
+            )
+            if absent := [name for name in self._names if name not in held]:
+                raise _Nonsense(f"no column {absent[0]!r}, only {list(held)}")
+            columns = [table[name] for name in self._names]
+        elif reply is None:
+            raise _Nonsense("None: does it lack a return statement?")
+        elif isinstance(reply, tuple | list) and reply and np.ndim(reply[0]) > 0:
+            columns = list(reply)
+        else:
+            columns = [reply]
+        if len(columns) != count:
+            raise _Nonsense(
+                f"{len(columns)} column(s), but its term has {count}: return a tuple or a dict of columns, "
+                f"or an array of shape (n, {count})"
+            )
+        return columns
+
+
+def _numbers(column: Any, name: str, codes: Mapping[str, float], rows: int) -> NDArray[np.float64]:
+    array = np.asarray(column)
+    if array.shape != (rows,):
+        raise _Nonsense(f"the shape {array.shape} for `{name}` when n is {rows}: it must make n rows at once")
+    if array.dtype.kind in "fiub":
+        numbers = array.astype(np.float64, copy=False)
+    elif array.dtype.kind in "UOT":
+        numbers = _from_objects(array.tolist(), name, codes)
+    else:
+        raise _Nonsense(f"values of type {array.dtype} for `{name}`, which must be real numbers or labels")
+    # `asarray` drops a mask, and what lies under it is no simulation.
+    mask = getattr(column, "_mask", None) if isinstance(column, np.ndarray) else None
+    return numbers if mask is None else np.where(mask, math.nan, numbers)
+
+
+def _from_objects(values: list[Any], name: str, codes: Mapping[str, float]) -> NDArray[np.float64]:
+    # A label that the data never show is a possible outcome, which lands in none of their cells.
+    unseen = max(codes.values(), default=0) + 1
+
+    def number(value: Any) -> float:
+        if not isinstance(value, str):
+            return math.nan if value is None else float(value)
+        if not codes:
+            raise _Nonsense(
+                f"the label {value!r} for `{name}`, but there are no data with labels in that column"
+            )
+        return codes.get(value, unseen)
+
+    numbers = {value: number(value) for value in set(values)}
+    return np.fromiter(map(numbers.__getitem__, values), np.float64, len(values))
+
+
+class _ExactTerm:
+    def __init__(self, function: Function, parameters: Sequence[str]) -> None:
+        self._function = function
+        self._parameters = parameters
+        self._what = f"the log likelihood {getattr(function, '__name__', type(function).__name__)}"
+        self._taken = _taken(function, self._what, (), parameters, len(parameters))
+
+    def __call__(self, values: list[float]) -> float:
+        known = dict(zip(self._parameters, values, strict=True))
+        try:
+            value = self._function(**{name: known[name] for name in self._taken})
+            if value is None or np.ndim(value) > 0:
+                what = "None" if value is None else "an array"
+                raise _Nonsense(f"{what}: it must return one number, summed over its data")
+            if value == math.inf:
+                raise _Nonsense("infinity, which no log likelihood can be")
+            return float(value)
+        except Exception as error:
+            raise _failure(self._what, known, error) from (None if isinstance(error, _Nonsense) else error)
+
+
+def _taken(
+    function: Function, what: str, leading: Sequence[str], offered: Sequence[str], primary: int
+) -> list[str]:
+    """The inputs that a function names. With `**kwargs`, it also gets the first `primary` of them."""
+    try:
+        signature = inspect.signature(function)
+    except (TypeError, ValueError):
+        return list(offered[:primary])
+    is_open = any(own.kind is own.VAR_KEYWORD for own in signature.parameters.values())
+    names = [
+        name for i, name in enumerate(offered) if name in signature.parameters or (is_open and i < primary)
+    ]
+    try:
+        signature.bind(*leading, **dict.fromkeys(names))
+    except TypeError as error:
+        call = ", ".join([*leading, *(f"{name}=..." for name in offered)])
+        raise InputError(f"{what} cannot be called as f({call}), nor with fewer of them: {error}") from None
+    return names
+
+
+def _failure(what: str, at: Mapping[str, float | str], error: Exception) -> SimulatorError:
+    values = ", ".join(f"{name}={value!r}" for name, value in at.items())
+    why = f"it returned {error}" if isinstance(error, _Nonsense) else f"{type(error).__name__}: {error}"
+    failure = SimulatorError(f"{what} failed at {values}: {why}")
+    failure.parameters = at
+    return failure
