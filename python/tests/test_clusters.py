@@ -62,13 +62,13 @@ def rows_away(folder):
     return [sum(map(int, log.read_text().split())) for log in logs]
 
 
-@pytest.mark.parametrize("method", ["auto", "smc"])
+@pytest.mark.parametrize("method", [{}, {"method": "smc"}, {"method": "emulator", "design": 30, "sims": 2e4}])
 def test_dask_gives_the_same_draws(client, tmp_path, method):
-    there = sb.fit(logged(tmp_path), SAMPLE, method=method, executor=client, **SHORT)
-    here = sb.fit(normal_model(), SAMPLE, method=method, **SHORT)
+    there = sb.fit(logged(tmp_path), SAMPLE, executor=client, **method, **SHORT)
+    here = sb.fit(normal_model(), SAMPLE, **method, **SHORT)
     assert same_draws(here, there) and here.simulations == there.simulations
     assert len(rows_away(tmp_path)) == 2 and sum(rows_away(tmp_path)) > there.simulations / 4
-    assert not same_draws(here, sb.fit(normal_model(), SAMPLE, method=method, seed=2, ess=100))
+    assert not same_draws(here, sb.fit(normal_model(), SAMPLE, **method, seed=2, ess=100))
 
 
 def test_dask_gives_the_same_draws_when_a_worker_is_killed(client, tmp_path):

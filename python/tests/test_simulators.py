@@ -68,6 +68,18 @@ def test_an_exact_term_multiplies_the_likelihood():
     assert largest_error(sb.fit(model, SAMPLE, seed=1), truth) < 4
 
 
+def test_an_emulator_is_built_and_used_again_under_another_prior(tmp_path):
+    options = {"method": "emulator", "seed": 1}
+    fit = sb.fit(
+        normal_model(), SAMPLE, box={"mu": (-1.5, 4.5)}, design=60, components=6, out=tmp_path, **options
+    )
+    narrow = sb.Model(priors={"mu": "normal(1, 0.5)"}, simulators={"y": normal})
+    again = sb.fit(narrow, SAMPLE, emulator=tmp_path, **options)
+    assert largest_error(fit, {"mu": {"mean": 6 / 4.25, "sd": 4.25**-0.5}}) < 4
+    assert largest_error(again, {"mu": {"mean": 10 / 8, "sd": 8**-0.5}}) < 4
+    assert again.simulations < fit.simulations / 2
+
+
 def test_labels_are_text_on_the_way_in_and_out():
     def answer(rng, n, p, cue):
         said = np.where(rng.random(n) < {"valid": p, "false": 1 - p}[cue], "yes", "no")

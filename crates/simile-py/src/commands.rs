@@ -51,6 +51,10 @@ pub struct Options {
     ess: Option<usize>,
     intervals: Option<usize>,
     sims: Option<u64>,
+    sides: Vec<(String, f64, f64)>,
+    design: Option<usize>,
+    components: Option<usize>,
+    emulator: Option<PathBuf>,
     out: Option<PathBuf>,
     force: Option<bool>,
     threads: Option<usize>,
@@ -73,7 +77,8 @@ impl Options {
             out,
             force
         );
-        Ok(governed!(options, self, desk))
+        let options = self.sides.iter().fold(options, |all, (name, lo, hi)| all.box_side(name, *lo, *hi));
+        Ok(governed!(set!(options, self, design, components, emulator), self, desk))
     }
 }
 

@@ -66,7 +66,7 @@ pub(crate) fn to_spread(value: f64, spread: f64) -> String {
     }
     let last = if spread > 0.0 && spread.is_finite() { magnitude(spread) - 2 } else { magnitude(value) - 5 };
     let digits = (magnitude(value) - last).clamp(0, 16);
-    if (last >= -7 && last <= 4 && value.abs() < 1e15)
+    if ((-7..=4).contains(&last) && value.abs() < 1e15)
         || (digits > 8 && value.abs() >= 1.0 && value.abs() < 1e15)
     {
         format!("{value:.*}", (-last).clamp(0, 15) as usize)
