@@ -1,4 +1,4 @@
-/* The simulator of indirect.sim, replying in binary:
+/* The simulator of indirect.sim:
  *   cc -O2 -o indirect indirect.c -lm
  *   simile fit indirect.sim ../indirect/data.csv --simulator ./indirect
  */

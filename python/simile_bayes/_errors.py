@@ -5,6 +5,10 @@ import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
+from numpy.random import Generator
+
+from ._random import Source
+
 T = TypeVar("T")
 
 _FLAGS = "method|seed|chains|draws|warmup|ess|intervals|sims|threads|runs|rows|at|box|design|components"
@@ -42,10 +46,14 @@ class SimulatorError(RunError):
 
     parameters: Mapping[str, float | str] = {}
     """The values at which it was called."""
-    seed: int | None = None
-    """A simulator's generator was `numpy.random.default_rng(seed)`."""
     rows: int | None = None
     """A simulator was asked for this many rows."""
+    _seed: int | None = None
+
+    @property
+    def rng(self) -> Generator | None:
+        """A generator in the state in which the simulator received it."""
+        return None if self._seed is None else Source().seeded(self._seed)
 
 
 class SimileWarning(UserWarning):

@@ -10,6 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import InputError, SimulatorError
+from ._random import Source
+
+_DOUBLE = np.dtype(np.float64)
 
 Function: TypeAlias = Callable[..., Any]
 Variable: TypeAlias = tuple[str, list[tuple[float, str]]]
@@ -49,24 +52,39 @@ class _Simulator:
         self._function = function
         self._names = [name for name, _ in columns]
         self._what = f"the simulator of {', '.join(self._names)}"
-        self._inputs = [(name, dict(labels)) for name, labels in inputs]
-        self._primary = primary
-        offered = [name for name, _ in inputs]
-        self._taken = _taken(function, self._what, ("rng", "n"), offered, primary)
+        self._primary = [(name, dict(labels)) for name, labels in inputs[:primary]]
+        taken = _taken(function, self._what, ("rng", "n"), [name for name, _ in inputs], primary)
+        self._taken = [(name, i, dict(labels)) for i, (name, labels) in enumerate(inputs) if name in taken]
+        # A worker may call from several threads, and each needs a generator of its own.
+        self._spare: list[Source] = []
         self._codes = [{text: code for code, text in labels} for _, labels in columns]
 
     def __call__(self, seed: int, rows: int, values: list[float]) -> list[bytes]:
-        known = {name: labels.get(x, x) for (name, labels), x in zip(self._inputs, values, strict=True)}
+        # A fit makes thousands of short calls, so the usual case takes as few steps as it can.
+        arguments = {}
+        for name, position, labels in self._taken:
+            arguments[name] = labels[values[position]] if labels else values[position]
         try:
-            reply = self._function(
-                np.random.default_rng(seed), rows, **{name: known[name] for name in self._taken}
-            )
+            source = self._spare.pop()
+        except IndexError:
+            source = Source()
+        try:
+            reply = self._function(source.seeded(seed), rows, **arguments)
+            if type(reply) is np.ndarray and (reply.dtype, reply.shape, 1) == (
+                _DOUBLE,
+                (rows,),
+                len(self._names),
+            ):
+                return [reply.tobytes()]
             columns = zip(self._split(reply), self._names, self._codes, strict=True)
             return [_numbers(column, name, codes, rows).tobytes() for column, name, codes in columns]
         except Exception as error:
-            failure = _failure(self._what, dict(list(known.items())[: self._primary]), error)
-            failure.seed, failure.rows = seed, rows
+            at = {name: labels.get(x, x) for (name, labels), x in zip(self._primary, values, strict=False)}
+            failure = _failure(self._what, at, error)
+            failure.rows, failure._seed = rows, seed
             raise failure from (None if isinstance(error, _Nonsense) else error)
+        finally:
+            self._spare.append(source)
 
     def _split(self, reply: Any) -> Sequence[Any]:
         count = len(self._names)

@@ -148,6 +148,21 @@ def test_an_exception_has_its_traceback_and_values_and_the_run_resumes(whole, tm
     assert same_draws(fit, sb.resume(tmp_path / "run", troubled(lambda: 1 / 0, calls * 3 // 4)))
 
 
+def test_a_failed_call_can_be_repeated_and_spawned_generators_follow_the_seed():
+    def fail(rng, n, mu):
+        raise ValueError(n, mu, rng.random(), rng.spawn(1)[0].random())
+
+    with pytest.raises(sb.SimulatorError) as caught:
+        sb.fit(normal_model(fail), SAMPLE)
+    with pytest.raises(ValueError) as repeated:
+        fail(caught.value.rng, caught.value.rows, **caught.value.parameters)
+    assert repeated.value.args == caught.value.__cause__.args
+
+    model = normal_model(lambda rng, n: rng.spawn(1)[0].random(n) + rng.spawn(1)[0].random(n))
+    a, b = (sb.simulate(model, at={"mu": 0}, rows=1e5, seed=1, threads=threads)["y"] for threads in (1, 4))
+    assert np.array_equal(a, b) and len(set(a)) == len(a) and a.var() == pytest.approx(1 / 6, rel=0.02)
+
+
 def test_an_exception_in_an_exact_term_can_be_resumed_too():
     calls = itertools.count()
     with pytest.raises(sb.SimulatorError, match="log likelihood") as caught:

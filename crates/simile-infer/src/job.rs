@@ -4,12 +4,16 @@ use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 
 use serde::{Deserialize, Serialize};
-use simile_simd::Counter;
+use simile_simd::{Counter, Counts};
 
 use crate::cells::Span;
 use crate::error::{FitError, Result};
 use crate::start::Views;
 use crate::{Problem, Request, SimulatorError, Stream};
+
+/// A batch is small enough that a stop is soon heard, and that its rows stay in the cache.
+const BATCH_JOBS: usize = 16;
+const BATCH_ROWS: usize = 1 << 16;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Job {
@@ -38,6 +42,12 @@ pub enum Output {
     EndlessLoop { line: u32 },
 }
 
+impl From<Counts> for Output {
+    fn from(Counts { cells, failed }: Counts) -> Self {
+        Self::Counts { cells, failed }
+    }
+}
+
 #[derive(Debug, Serialize, Deserialize)]
 pub struct CellSet {
     columns: usize,
@@ -50,6 +60,10 @@ impl CellSet {
     /// `spans` holds one span for each column of each cell, cell after cell.
     pub fn new(columns: usize, spans: Vec<Span>) -> Arc<Self> {
         Arc::new(Self { columns, spans, counter: OnceLock::new() })
+    }
+
+    fn counter(&self) -> &Counter {
+        self.counter.get_or_init(|| Counter::new(self.columns, &self.spans))
     }
 
     pub fn count(&self) -> usize {
@@ -97,27 +111,71 @@ impl Parcel {
 
 impl Job {
     pub fn run(&self, problem: &Problem) -> Result<Output> {
-        let term = &problem.simulated[self.term];
-        let given = &term.groups[self.group].given;
+        let (simulator, request) = (&problem.simulated[self.term].simulator, self.request(problem));
+        let output = match &self.task {
+            Task::Count(set) => simulator.count(&request, set.counter()).map(Output::from),
+            _ => simulator.simulate(&request).map(|columns| self.digest(columns)),
+        };
+        output.or_else(|error| self.excuse(problem, error))
+    }
+
+    /// Cuts jobs into the runs that [`Job::run_together`] takes: single jobs, unless their simulator prefers
+    /// batches.
+    pub(crate) fn batches<'j>(jobs: &'j [Self], problem: &Problem) -> Vec<&'j [Self]> {
+        let (mut count, mut rows) = (0, 0);
+        let joins = |last: &Self, next: &Self| {
+            (count, rows) = (count + 1, rows + last.rows);
+            let joins = last.term == next.term
+                && problem.simulated[last.term].simulator.prefers_batches()
+                && count < BATCH_JOBS
+                && rows + next.rows <= BATCH_ROWS;
+            if !joins {
+                (count, rows) = (0, 0);
+            }
+            joins
+        };
+        jobs.chunk_by(joins).collect()
+    }
+
+    pub(crate) fn run_together(batch: &[Self], problem: &Problem) -> Result<Vec<Output>> {
+        if let [first, _, ..] = batch {
+            let requests: Vec<_> = batch.iter().map(|job| job.request(problem)).collect();
+            if let Ok(replies) = problem.simulated[first.term].simulator.simulate_each(&requests) {
+                return Ok(batch.iter().zip(replies).map(|(job, columns)| job.digest(columns)).collect());
+            }
+        }
+        // After a failure, this finds the job that it belongs to.
+        batch.iter().map(|job| job.run(problem)).collect()
+    }
+
+    fn request<'a>(&'a self, problem: &'a Problem) -> Request<'a> {
+        let given = &problem.simulated[self.term].groups[self.group].given;
         let mut request = Request::new(&self.parameters, given, self.rows, self.stream.seed());
         request.max_steps = self.max_steps;
-        let output = match &self.task {
-            Task::Keep => term.simulator.simulate(&request).map(Output::Columns),
+        request
+    }
+
+    fn digest(&self, columns: Vec<Vec<f64>>) -> Output {
+        match &self.task {
+            Task::Keep => Output::Columns(columns),
             Task::Count(set) => {
-                let counter = set.counter.get_or_init(|| Counter::new(set.columns, &set.spans));
-                let counts = term.simulator.count(&request, counter);
-                counts.map(|counts| Output::Counts { cells: counts.cells, failed: counts.failed })
+                let mut tally = set.counter().tally();
+                tally.add(&columns.iter().map(Vec::as_slice).collect::<Vec<_>>());
+                tally.finish().into()
             }
-            Task::Score(views) => term.simulator.simulate(&request).map(|columns| {
+            Task::Score(views) => {
                 let failed = (0..self.rows).filter(|&row| columns.iter().any(|c| c[row].is_nan())).count();
                 Output::Score { score: views.score(&columns), failed: failed as u32 }
-            }),
-        };
-        match output {
-            Ok(output) => Ok(output),
-            Err(SimulatorError::EndlessLoop { line }) => Ok(Output::EndlessLoop { line }),
-            Err(SimulatorError::Failed(source)) => Err(FitError::Simulator {
-                what: format!("the simulator of {}", term.name),
+            }
+        }
+    }
+
+    /// An endless loop is an output like any other.
+    fn excuse(&self, problem: &Problem, error: SimulatorError) -> Result<Output> {
+        match error {
+            SimulatorError::EndlessLoop { line } => Ok(Output::EndlessLoop { line }),
+            SimulatorError::Failed(source) => Err(FitError::Simulator {
+                what: format!("the simulator of {}", problem.simulated[self.term].name),
                 at: problem.describe(&self.parameters),
                 source,
             }),

@@ -55,14 +55,16 @@ impl Pace {
 
 /// Runs jobs on this machine's threads.
 pub fn run_here(problem: &Problem, jobs: &[Job], host: &(impl Host + ?Sized)) -> Result<Vec<Output>> {
-    let run = |job: &Job| {
+    let run = |batch: &[Job]| {
         if host.should_stop() {
             return Err(FitError::Stopped);
         }
         // Ctrl-C reaches a simulator's process too, which then seems to have failed.
-        job.run(problem).map_err(|error| if host.should_stop() { FitError::Stopped } else { error })
+        Job::run_together(batch, problem)
+            .map_err(|error| if host.should_stop() { FitError::Stopped } else { error })
     };
-    jobs.par_iter().map(run).collect()
+    let outputs: Result<Vec<_>> = Job::batches(jobs, problem).into_par_iter().map(run).collect();
+    Ok(outputs?.into_iter().flatten().collect())
 }
 
 /// The host that wants nothing.

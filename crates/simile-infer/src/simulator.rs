@@ -48,6 +48,17 @@ pub trait Simulator: Send + Sync {
     /// Returns one vector of `request.rows` values for each column. NaN marks a row that failed.
     fn simulate(&self, request: &Request<'_>) -> Result<Vec<Vec<f64>>, SimulatorError>;
 
+    /// Whether each call is costly to arrange, so that requests should come through `simulate_each`.
+    #[doc(hidden)]
+    fn prefers_batches(&self) -> bool {
+        false
+    }
+
+    #[doc(hidden)]
+    fn simulate_each(&self, requests: &[Request<'_>]) -> Result<Vec<Vec<Vec<f64>>>, SimulatorError> {
+        requests.iter().map(|request| self.simulate(request)).collect()
+    }
+
     /// Simulates and counts in one pass, for simulators that need not store their rows.
     #[doc(hidden)]
     fn count(&self, request: &Request<'_>, counter: &Counter) -> Result<Counts, SimulatorError> {

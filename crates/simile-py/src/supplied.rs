@@ -63,13 +63,25 @@ struct Function<S> {
     signature: S,
 }
 
+type Columns = Vec<Vec<f64>>;
+
 impl Simulator for Function<Signature> {
-    fn simulate(&self, request: &Request<'_>) -> std::result::Result<Vec<Vec<f64>>, SimulatorError> {
-        let (function, arguments) =
-            (self.function.clone(), (request.seed, request.rows, self.signature.values(request)));
-        let columns: Vec<PyBackedBytes> =
-            self.caller.call(move |py| function.call1(py, arguments)?.extract(py))?;
-        Ok(columns.iter().map(|bytes| numbers(bytes)).collect())
+    fn simulate(&self, request: &Request<'_>) -> std::result::Result<Columns, SimulatorError> {
+        Ok(self.simulate_each(&[*request])?.remove(0))
+    }
+
+    /// Waking another thread costs as much as a thousand rows of NumPy.
+    fn prefers_batches(&self) -> bool {
+        matches!(self.caller, Caller::Posted(_))
+    }
+
+    fn simulate_each(&self, requests: &[Request<'_>]) -> std::result::Result<Vec<Columns>, SimulatorError> {
+        let arguments = |request: &Request| (request.seed, request.rows, self.signature.values(request));
+        let (function, calls) = (self.function.clone(), Vec::from_iter(requests.iter().map(arguments)));
+        let replies: Vec<Vec<PyBackedBytes>> = self.caller.call(move |py| {
+            calls.into_iter().map(|arguments| function.call1(py, arguments)?.extract(py)).collect()
+        })?;
+        Ok(replies.into_iter().map(|columns| columns.iter().map(|bytes| numbers(bytes)).collect()).collect())
     }
 }
 

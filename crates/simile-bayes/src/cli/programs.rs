@@ -30,7 +30,7 @@ impl Programs {
     pub fn supplier(&self, models: &[&Model]) -> Result<Supplier> {
         let launch = |flag: &String| {
             let (column, command) = split(flag, models)?;
-            Ok((column, Launch::new(command, self.simulator_timeout)?))
+            Ok((column, Launch::new(command, self.simulator_timeout, super::progress::is_interrupted)?))
         };
         let launches = self.simulator.iter().map(launch).collect::<Result<Vec<_>>>()?;
         Ok(Arc::new(move |signature: &Signature| {

@@ -1,7 +1,7 @@
 //! The progress bar, and Ctrl-C.
 
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, LazyLock, Mutex};
 use std::time::{Duration, Instant};
 
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
@@ -16,10 +16,16 @@ const INTERRUPTED: u8 = 130;
 const BAR_LENGTH: u64 = 1000;
 const REDRAW_EVERY: Duration = Duration::from_millis(100);
 
+static SIGNALLED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+
+/// Whether Ctrl-C has been pressed since a [`Terminal`] was started.
+pub(super) fn is_interrupted() -> bool {
+    SIGNALLED.load(Ordering::Relaxed)
+}
+
 /// Draws on standard error if that is a terminal, and turns the first Ctrl-C into an orderly stop.
 pub(super) struct Terminal {
     bar: ProgressBar,
-    interrupted: Arc<AtomicBool>,
     shown: Mutex<Shown>,
 }
 
@@ -31,19 +37,18 @@ struct Shown {
 
 impl Terminal {
     pub fn start() -> Arc<Self> {
-        let interrupted = Arc::new(AtomicBool::new(false));
         for signal in [SIGINT, SIGTERM] {
             // A second signal ends the process at once. If no handler can be set, so does the first,
             // and the run can still be resumed.
             let _ = signal_hook::flag::register_conditional_shutdown(
                 signal,
                 INTERRUPTED.into(),
-                interrupted.clone(),
+                SIGNALLED.clone(),
             );
-            let _ = signal_hook::flag::register(signal, interrupted.clone());
+            let _ = signal_hook::flag::register(signal, SIGNALLED.clone());
         }
         let shown = Mutex::new(Shown { at: Instant::now(), start: None });
-        Arc::new(Self { bar: ProgressBar::new(BAR_LENGTH), interrupted, shown })
+        Arc::new(Self { bar: ProgressBar::new(BAR_LENGTH), shown })
     }
 
     pub fn finish(&self) {
@@ -95,6 +100,6 @@ impl Monitor for Terminal {
     }
 
     fn should_stop(&self) -> bool {
-        self.interrupted.load(Ordering::Relaxed)
+        is_interrupted()
     }
 }

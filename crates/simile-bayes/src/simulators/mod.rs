@@ -171,7 +171,21 @@ struct Supplied {
 
 impl Simulator for Supplied {
     fn simulate(&self, request: &Request<'_>) -> std::result::Result<Columns, SimulatorError> {
-        let reply = self.simulator.simulate(request)?;
+        self.checked(request, self.simulator.simulate(request)?)
+    }
+
+    fn prefers_batches(&self) -> bool {
+        self.simulator.prefers_batches()
+    }
+
+    fn simulate_each(&self, requests: &[Request<'_>]) -> std::result::Result<Vec<Columns>, SimulatorError> {
+        let replies = self.simulator.simulate_each(requests)?;
+        requests.iter().zip(replies).map(|(request, reply)| self.checked(request, reply)).collect()
+    }
+}
+
+impl Supplied {
+    fn checked(&self, request: &Request<'_>, reply: Columns) -> std::result::Result<Columns, SimulatorError> {
         let wrong = if reply.len() != self.columns {
             format!("{}, but the term `{}` has {}", counted(reply.len(), "column"), self.name, self.columns)
         } else if let Some(column) = reply.iter().find(|column| column.len() != request.rows) {

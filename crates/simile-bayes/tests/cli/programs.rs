@@ -10,6 +10,7 @@ use serde_json::Value;
 use crate::support::{Folder, repository};
 
 const FIT: &str = "fit indirect.sim data.csv --seed 1 --json";
+const SHORT: &str = "param mu ~ normal(0, 0.5)\nlet sigma = exp(mu / 9)\nsimulate y external";
 
 fn example_file(name: &str) -> String {
     std::fs::read_to_string(repository().join("examples").join(name)).unwrap()
@@ -20,12 +21,20 @@ fn indirect() -> Folder {
     folder.file("indirect.sim", example_file("simulators/indirect.sim"))
 }
 
+/// A problem that the same programs serve, and that takes few simulations.
+fn short() -> Folder {
+    Folder::new().file("indirect.sim", SHORT).file("data.csv", "y\n0.4\n1.5\n0.7\n")
+}
+
 /// Builds the C example as `name`, with `extra` at the start of each row.
 fn compile(folder: &Folder, name: &str, extra: &str) {
     let source =
         example_file("simulators/indirect.c").replace("double distance", &format!("{extra} double distance"));
-    std::fs::write(folder.path("sim.c"), format!("#include <stdlib.h>\n#include <unistd.h>\n{source}"))
-        .unwrap();
+    std::fs::write(
+        folder.path("sim.c"),
+        format!("#include <signal.h>\n#include <stdlib.h>\n#include <unistd.h>\n{source}"),
+    )
+    .unwrap();
     let status =
         Command::new("cc").args(["-O2", "-o", name, "sim.c", "-lm"]).current_dir(folder.path("")).status();
     assert!(status.unwrap().success());
@@ -78,7 +87,7 @@ fn the_r_example_gives_the_exact_posterior() {
 
 #[test]
 fn a_crash_or_ctrl_c_loses_no_draws_and_the_run_starts_no_program() {
-    let folder = indirect();
+    let folder = short();
     compile(&folder, "sim", "");
     let whole = folder.run(&format!("{FIT} --simulator ./sim --threads 2 --out whole")).success().json();
     let late = format!("static long made; if (++made == {})", whole["simulations"].as_u64().unwrap() * 3 / 4);
@@ -92,8 +101,13 @@ fn a_crash_or_ctrl_c_loses_no_draws_and_the_run_starts_no_program() {
         .says("at mu = ")
         .says("simile resume crashed --simulator ./crash");
 
-    compile(&folder, "stall", &format!("{late} {{ fclose(fopen(\"stalled\", \"w\")); sleep(100); }}"));
-    let mut command = folder.command(&format!("{FIT} --simulator ./stall --threads 1 --out stopped"));
+    compile(
+        &folder,
+        "stall",
+        &format!("{late} {{ signal(SIGINT, SIG_IGN); fclose(fopen(\"stalled\", \"w\")); sleep(1000); }}"),
+    );
+    let mut command = folder
+        .command(&format!("{FIT} --simulator ./stall --simulator-timeout 1h --threads 1 --out stopped"));
     let (running, start) = (command.process_group(0).spawn().unwrap(), Instant::now());
     while !folder.path("stalled").exists() && start.elapsed() < Duration::from_secs(100) {
         std::thread::sleep(Duration::from_millis(10));
@@ -166,8 +180,7 @@ fn a_program_gets_what_it_names_and_no_shell_reads_its_command() {
 
 #[test]
 fn every_command_that_simulates_takes_a_program() {
-    let model = "param mu ~ normal(0, 0.5)\nlet sigma = exp(mu / 9)\nsimulate y external";
-    let folder = Folder::with(model, "y\n0.4\n1.5\n0.7\n").file("b.sim", model.replace("(0,", "(1,"));
+    let folder = short().file("model.sim", SHORT).file("b.sim", SHORT.replace("(0,", "(1,"));
     compile(&folder, "sim", "");
     for command in [
         "likelihood model.sim data.csv --at mu=0",

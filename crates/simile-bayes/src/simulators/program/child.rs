@@ -15,6 +15,8 @@ use crate::{Error, Result};
 
 /// How long a program may take to exit by itself before it is killed.
 const GRACE: Duration = Duration::from_secs(1);
+/// How often a wait looks for Ctrl-C.
+const GLANCE: Duration = Duration::from_millis(100);
 const LAST_BYTES: usize = 4096;
 const LAST_LINES: usize = 12;
 /// What a pipe holds on Linux.
@@ -23,7 +25,7 @@ const BUFFER_BYTES: usize = 1 << 16;
 type Reply = std::result::Result<Columns, Fault>;
 
 pub(super) struct Child {
-    command: String,
+    launch: Launch,
     process: std::process::Child,
     /// Dropping it closes the program's standard input.
     questions: Option<Sender<Question>>,
@@ -52,8 +54,8 @@ impl Child {
             .spawn(move || converse(stdin, stdout, &signature, &asked, &answer))
             .and_then(|_| thread::Builder::new().spawn(move || listen(stderr, &heard)))
             .map_err(|error| Error::caused("cannot start threads", error))?;
-        let (command, questions) = (launch.text.clone(), Some(questions));
-        let mut child = Self { command, process, questions, replies, last_words, listener };
+        let (launch, questions) = (launch.clone(), Some(questions));
+        let mut child = Self { launch, process, questions, replies, last_words, listener };
         child.wait_for("its greeting", patience)?;
         Ok(child)
     }
@@ -70,20 +72,28 @@ impl Child {
     }
 
     fn wait_for(&mut self, what: &str, patience: Duration) -> Result<Columns> {
-        let fault = match self.replies.recv_timeout(patience) {
+        let (start, is_interrupted) = (Instant::now(), self.launch.is_interrupted);
+        let reply = loop {
+            match self.replies.recv_timeout(GLANCE.min(patience)) {
+                Err(RecvTimeoutError::Timeout) if start.elapsed() < patience && !is_interrupted() => {}
+                reply => break reply,
+            }
+        };
+        let fault = match reply {
             Ok(Ok(columns)) => return Ok(columns),
             Ok(Err(Fault::Wrong(fault))) => fault,
             Ok(Err(Fault::Closed)) | Err(RecvTimeoutError::Disconnected) => match self.exit_within(GRACE) {
                 Some(status) => format!("ended ({status}) before finishing {what}"),
                 None => format!("closed its standard input or output before finishing {what}"),
             },
+            Err(RecvTimeoutError::Timeout) if is_interrupted() => "was interrupted".to_owned(),
             Err(RecvTimeoutError::Timeout) => format!(
                 "did not finish {what} within {patience:.1?}. Check that it flushes its output and ends each \
                  reply with the line `end`, or allow more with --simulator-timeout"
             ),
         };
         self.kill();
-        let message = format!("the program `{}` {fault}{}", self.command, self.last_words());
+        let message = format!("the program `{}` {fault}{}", self.launch.text, self.last_words());
         Err(Error::Failed { message, source: None })
     }
 

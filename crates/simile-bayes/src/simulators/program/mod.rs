@@ -25,17 +25,25 @@ pub(crate) struct Launch {
     program: String,
     arguments: Vec<String>,
     timeout: Option<Duration>,
+    /// A program that ignores Ctrl-C must not keep the user waiting.
+    is_interrupted: fn() -> bool,
 }
 
 impl Launch {
     /// Splits `text` into words by a POSIX shell's rules for quoting. Nothing is expanded.
-    pub fn new(text: &str, timeout: Option<Duration>) -> Result<Self> {
+    pub fn new(text: &str, timeout: Option<Duration>, is_interrupted: fn() -> bool) -> Result<Self> {
         let refuse = |why: &str| Error::Input(format!("the simulator command `{text}` {why}"));
         let words = shlex::split(text).ok_or_else(|| refuse("has a quotation mark that is never closed"))?;
         let [program, arguments @ ..] = &words[..] else {
             return Err(refuse("is empty: name a program, as in --simulator 'Rscript sim.R'"));
         };
-        Ok(Self { text: text.to_owned(), program: program.clone(), arguments: arguments.to_vec(), timeout })
+        Ok(Self {
+            text: text.to_owned(),
+            program: program.clone(),
+            arguments: arguments.to_vec(),
+            timeout,
+            is_interrupted,
+        })
     }
 }
 
