@@ -71,10 +71,7 @@ def fit(simile: str, example: str, seed: int, flags: list[str]) -> Result:
     return Result(
         summary["trusted"],
         max(abs(got["mean"] - exact["mean"]) / exact["sd"] for got, exact in pairs),
-        max(
-            abs((got["q97.5"] - got["q2.5"]) / (exact["q97.5"] - exact["q2.5"]) - 1)
-            for got, exact in pairs
-        ),
+        max(abs((got["q97.5"] - got["q2.5"]) / (exact["q97.5"] - exact["q2.5"]) - 1) for got, exact in pairs),
         summary["simulations"],
         os.times().children_user - before,
     )
@@ -102,9 +99,7 @@ def row(simile: str, example: str) -> str:
 def main(arguments: list[str]) -> None:
     if not arguments:
         sys.exit(__doc__)
-    print(
-        "| Example | Trusted | Shift | Width | Simulations (millions) | Default fit's | CPU seconds |"
-    )
+    print("| Example | Trusted | Shift | Width | Simulations (millions) | Default fit's | CPU seconds |")
     print("|---|---|---|---|---|---|---|")
     for example in arguments[1:] or USUAL:
         print(row(arguments[0], example), flush=True)

@@ -9,6 +9,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _core
 from ._errors import InputError, SimulatorError
 from ._random import Source
 
@@ -134,11 +135,18 @@ def _from_objects(values: list[Any], name: str, codes: Mapping[str, float]) -> N
     def number(value: Any) -> float:
         if not isinstance(value, str):
             return math.nan if value is None else float(value)
+        if value in codes:
+            return codes[value]
+        # The data's labels have been through the reader, which makes "TRUE" 1 and "07" 7.
+        [(_, read)] = _core.Data.from_columns([(name, [value])]).columns()
+        if isinstance(read, bytes):
+            x = float(np.frombuffer(read)[0])
+            return codes.get(repr(x).removesuffix(".0"), unseen) if codes and not math.isnan(x) else x
         if not codes:
             raise _Nonsense(
                 f"the label {value!r} for `{name}`, but there are no data with labels in that column"
             )
-        return codes.get(value, unseen)
+        return codes.get(read[0], unseen)
 
     numbers = {value: number(value) for value in set(values)}
     return np.fromiter(map(numbers.__getitem__, values), np.float64, len(values))

@@ -82,11 +82,11 @@ def test_an_emulator_is_built_and_used_again_under_another_prior(tmp_path):
 
 def test_labels_are_text_on_the_way_in_and_out():
     def answer(rng, n, p, cue):
-        said = np.where(rng.random(n) < {"valid": p, "false": 1 - p}[cue], "yes", "no")
+        said = np.where(rng.random(n) < {"valid": p, "invalid": 1 - p}[cue], "yes", "FALSE")
         return np.where(rng.random(n) < 0.2, "unsure", said)
 
     model = sb.Model(priors={"p": "beta(1, 1)"}, simulators={"answer": sb.Simulator(answer, given="cue")})
-    data = {"cue": ["valid"] * 8 + ["false"] * 2, "answer": ["yes"] * 6 + ["no"] * 4}
+    data = {"cue": ["valid"] * 8 + ["invalid"] * 2, "answer": ["yes"] * 6 + ["FALSE"] * 4}
     # Eight answers follow the cue, so the posterior is beta(9, 3).
     truth = {"p": {"mean": 0.75, "sd": (0.75 * 0.25 / 13) ** 0.5}}
     assert largest_error(sb.fit(model, data, seed=1), truth) < 4
