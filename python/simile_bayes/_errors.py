@@ -17,6 +17,7 @@ _FLAG = re.compile(rf"(?<![\w-])--({_FLAGS}|emulator|out|max-time|delimiter|deci
 
 def in_python_words(message: str) -> str:
     """A message of the library, with keyword arguments in place of the command's flags."""
+    message = re.sub(r"`simile resume RUN --ess (\w+)`", r"`resume(ess=\1)`", message)
     message = re.sub(r"`simile resume( RUN)?`", "`resume`", message).replace("--force", "`force=True`")
     message = re.sub(r"--method (auto|paper|smc|emulator)\b", r'`method="\1"`', message)
     message = re.sub(rf"--({_FLAGS}) (\d[\de.]*\d|\d)\b", r"`\1=\2`", message)

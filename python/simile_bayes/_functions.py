@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
@@ -10,10 +11,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
-from ._errors import InputError, SimulatorError
+from ._errors import InputError, SimileWarning, SimulatorError
 from ._random import Source
 
 _DOUBLE = np.dtype(np.float64)
+_VETTING_ROWS = 100
 
 Function: TypeAlias = Callable[..., Any]
 Variable: TypeAlias = tuple[str, list[tuple[float, str]]]
@@ -58,6 +60,7 @@ class _Simulator:
         self._taken = [(name, i, dict(labels)) for i, (name, labels) in enumerate(inputs) if name in taken]
         # A worker may call from several threads, and each needs a generator of its own.
         self._spare: list[Source] = []
+        self._is_vetted = False
         self._codes = [{text: code for code, text in labels} for _, labels in columns]
 
     def __call__(self, seed: int, rows: int, values: list[float]) -> list[bytes]:
@@ -71,6 +74,8 @@ class _Simulator:
             source = Source()
         try:
             reply = self._function(source.seeded(seed), rows, **arguments)
+            if not self._is_vetted and rows >= _VETTING_ROWS:
+                self._vet(source, reply)
             if type(reply) is np.ndarray and (reply.dtype, reply.shape, 1) == (
                 _DOUBLE,
                 (rows,),
@@ -86,6 +91,22 @@ class _Simulator:
             raise failure from (None if isinstance(error, _Nonsense) else error)
         finally:
             self._spare.append(source)
+
+    def _vet(self, source: Source, reply: Any) -> None:
+        """Rows that differ, from a generator that was never used, took their randomness from elsewhere."""
+        self._is_vetted = True
+        columns = zip(self._split(reply), self._names, self._codes, strict=True)
+        if source.is_untouched() and any(
+            len(np.unique(_numbers(column, name, codes, np.size(column)))) > 1
+            for column, name, codes in columns
+        ):
+            warnings.warn(
+                f"{self._what} does not draw from `rng`, so a seed will not repeat the result, and a fixed "
+                "seed of its own would bias it. Draw from `rng`, or seed your generator with "
+                "`rng.integers(2**32)`",
+                SimileWarning,
+                stacklevel=1,
+            )
 
     def _split(self, reply: Any) -> Sequence[Any]:
         count = len(self._names)

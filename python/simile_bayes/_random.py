@@ -25,6 +25,9 @@ class Source(ISpawnableSeedSequence):
         self._bits.state = self._state
         return self._generator
 
+    def is_untouched(self) -> bool:
+        return not self._spawned and self._bits.state == self._state
+
     def generate_state(self, n_words: int, dtype: Any = "uint32") -> Any:
         return SeedSequence(self._seed).generate_state(n_words, dtype)
 

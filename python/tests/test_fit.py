@@ -98,7 +98,7 @@ def test_a_failed_check_warns_at_the_callers_line():
     with pytest.warns(sb.SimileWarning) as caught:
         fit = sb.fit(NORMAL, SAMPLE, seed=1, draws=20)
     assert not fit.trusted and fit.warnings == [str(warning.message) for warning in caught]
-    assert caught[0].filename == __file__ and " --" not in fit.warnings[0]
+    assert caught[0].filename == __file__ and "`resume(ess=1000)`" in "".join(fit.warnings)
 
 
 @pytest.mark.parametrize(

@@ -163,6 +163,11 @@ def test_a_failed_call_can_be_repeated_and_spawned_generators_follow_the_seed():
     assert np.array_equal(a, b) and len(set(a)) == len(a) and a.var() == pytest.approx(1 / 6, rel=0.02)
 
 
+def test_a_simulator_with_randomness_of_its_own_is_warned_of():
+    with pytest.warns(sb.SimileWarning, match="does not draw from `rng`"):
+        sb.simulate(normal_model(lambda rng, n: np.random.default_rng(0).random(n)), at={"mu": 0})
+
+
 def test_an_exception_in_an_exact_term_can_be_resumed_too():
     calls = itertools.count()
     with pytest.raises(sb.SimulatorError, match="log likelihood") as caught:
