@@ -77,7 +77,8 @@ def test_an_emulator_is_built_and_used_again_under_another_prior(tmp_path):
     again = sb.fit(narrow, SAMPLE, emulator=tmp_path, **options)
     assert largest_error(fit, {"mu": {"mean": 6 / 4.25, "sd": 4.25**-0.5}}) < 4
     assert largest_error(again, {"mu": {"mean": 10 / 8, "sd": 8**-0.5}}) < 4
-    assert again.simulations < fit.simulations / 2
+    built, used = (run / "emulator.bin" for run in (tmp_path, again.save(tmp_path / "again")))
+    assert built.read_bytes() == used.read_bytes()
 
 
 def test_labels_are_text_on_the_way_in_and_out():
