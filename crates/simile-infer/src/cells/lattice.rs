@@ -18,24 +18,25 @@ pub struct Lattice {
 
 impl Lattice {
     pub fn of(term: &SimulatedTerm, column: usize) -> Option<Self> {
-        let mut values = sorted(term.exact_values(column));
-        if !term.columns[column].labels.is_empty() {
-            return values.first().map(|&origin| Self { origin, unit: 1.0 });
-        }
-        let rows = values.len();
-        values.dedup();
+        let values = sorted(term.exact_values(column));
         match term.summarises {
+            _ if !term.columns[column].labels.is_empty() => {
+                values.first().map(|&origin| Self { origin, unit: 1.0 })
+            }
             // A summary was computed, not recorded: a mean of exactly 3 says nothing of rounding.
             Some(_) => None,
-            None => Self::detect(&values, rows),
+            None => Self::detect(&values),
         }
     }
 
-    fn detect(distinct: &[f64], rows: usize) -> Option<Self> {
-        let origin = *distinct.first()?;
-        let decimal = decimal_unit(distinct);
-        let unit = common_step(distinct, rows, decimal.unwrap_or(0.0)).or(decimal)?;
-        Some(Self { origin, unit })
+    fn detect(sorted: &[f64]) -> Option<Self> {
+        let runs = || sorted.chunk_by(|a, b| a == b);
+        let distinct: Vec<f64> = runs().map(|run| run[0]).collect();
+        // Repeats of the commonest value may be a point mass, and two values may be a coded choice.
+        let others = sorted.len() - runs().map(<[f64]>::len).max()?;
+        let decimal = decimal_unit(&distinct, if distinct.len() > 2 { others } else { 0 });
+        let unit = common_step(&distinct, sorted.len(), decimal.unwrap_or(0.0)).or(decimal)?;
+        Some(Self { origin: distinct[0], unit })
     }
 
     /// The span with edges at half units that holds the same recorded values.
@@ -49,8 +50,9 @@ impl Lattice {
     }
 }
 
-/// The last decimal place in use, times the common divisor of the values' differences.
-fn decimal_unit(distinct: &[f64]) -> Option<f64> {
+/// The last decimal place in use, times the common divisor of the values' differences if that many
+/// `witnesses` could hardly share it by chance.
+fn decimal_unit(distinct: &[f64], witnesses: usize) -> Option<f64> {
     let size = distinct.iter().fold(0.0, |size: f64, x| size.max(x.abs()));
     let first = if size > 0.0 { (-size.log10().ceil() as i32).max(0) } else { 0 };
     let scale =
@@ -59,7 +61,7 @@ fn decimal_unit(distinct: &[f64]) -> Option<f64> {
         )?;
     let units = |x: &f64| (x * scale).round() as i64;
     let divisor = distinct.iter().fold(0, |divisor, x| gcd(divisor, units(x) - units(&distinct[0]))).max(1);
-    let believable = (divisor as f64).powf(1.0 - distinct.len() as f64) < CHANCE;
+    let believable = (divisor as f64).powf(-(witnesses as f64)) < CHANCE;
     Some(if believable { divisor as f64 / scale } else { 1.0 / scale })
 }
 
@@ -88,10 +90,7 @@ mod tests {
     use super::*;
 
     fn unit(values: impl IntoIterator<Item = f64>) -> Option<f64> {
-        let mut values = sorted(values);
-        let rows = values.len();
-        values.dedup();
-        Lattice::detect(&values, rows).map(|lattice| lattice.unit)
+        Lattice::detect(&sorted(values)).map(|lattice| lattice.unit)
     }
 
     #[test]
@@ -110,6 +109,8 @@ mod tests {
     fn a_few_even_counts_are_not_a_resolution_of_two() {
         assert_eq!(unit([2.0, 4.0, 8.0, 8.0]), Some(1.0));
         assert_eq!(unit([100.0, 300.0]), Some(1.0));
+        assert_eq!(unit([0.0; 50].into_iter().chain([4.0, 8.0])), Some(1.0));
+        assert_eq!(unit((0..90).map(|k| f64::from(k % 3) * 2.0)), Some(2.0));
     }
 
     #[test]

@@ -21,11 +21,12 @@ use population::{Particle, Population, Target};
 
 /// Particles for each effective draw asked for, within these bounds. Later sweeps supply the rest.
 const PARTICLES: (usize, usize, usize) = (2, 800, 40_000);
-/// At each temperature, sweeps go on until a particle has moved this often on average.
+/// At each temperature, sweeps go on until a particle has moved this often on average; twice as
+/// often at the last.
 const MOVES: f64 = 1.5;
 const MOST_SWEEPS: usize = 15;
 const MOST_TEMPERATURES: usize = 500;
-const MOST_KEPT_SWEEPS: usize = 200;
+const MOST_KEPT_SWEEPS: usize = 512;
 const WALK_ACCEPTANCE: f64 = 0.2;
 const LARGEST_EVIDENCE_ERROR: f64 = 0.5;
 
@@ -96,7 +97,8 @@ impl Smc {
             }
             Stage::Particles(run) => {
                 let stream = stream.named("particles").child(run.temperatures).child(run.sweeps);
-                let is_mixed = run.moves >= MOVES || run.sweeps >= MOST_SWEEPS;
+                let care = if run.population.place.is_end() { 2 } else { 1 };
+                let is_mixed = run.moves >= MOVES * care as f64 || run.sweeps >= MOST_SWEEPS * care;
                 if is_mixed && !run.population.place.is_end() {
                     run.heat(runner, &rough, stream)?;
                 } else if is_mixed && run.has_enough(runner.problem, settings) {
@@ -195,6 +197,12 @@ impl Run {
             let message = "the particles lost the posterior on the way from the prior. Raise --ess or --sims, or narrow the priors";
             FitError::Input(message.into())
         })?;
+        self.refit_proposal();
+        (self.temperatures, self.sweeps, self.moves) = (self.temperatures + 1, 0, 0.0);
+        Ok(())
+    }
+
+    fn refit_proposal(&mut self) {
         let particles = &self.population.particles;
         let points: Vec<&[f64]> =
             particles.iter().step_by(particles.len().div_ceil(1200)).map(|p| &p.point[..]).collect();
@@ -210,8 +218,6 @@ impl Run {
             }
         }
         self.proposal.mixture = mixture;
-        (self.temperatures, self.sweeps, self.moves) = (self.temperatures + 1, 0, 0.0);
-        Ok(())
     }
 
     /// The proposal is frozen for sweeps that are kept.
@@ -237,11 +243,18 @@ impl Run {
                 ((sweep.walks.0 + 1.0) / (sweep.walks.1 + 5.0) / WALK_ACCEPTANCE).clamp(0.25, 2.0).sqrt();
         }
         (self.population, self.watch) = (population, watch);
+        // Slow mixing means a poor proposal, and the particles now show the shape better than they did.
+        if !is_kept && self.sweeps.is_multiple_of(5) {
+            self.refit_proposal();
+        }
         Ok(())
     }
 
     fn has_enough(&self, problem: &Problem, settings: &Settings) -> bool {
-        if self.kept.is_empty() {
+        // Looking costs more as the draws grow, so it is done less often.
+        if self.kept.is_empty()
+            || !self.kept.len().is_multiple_of(1 << (self.kept.len().ilog2().saturating_sub(2)))
+        {
             return false;
         }
         let quantities = Quantity::all(&*problem.prior, &self.draws(settings));

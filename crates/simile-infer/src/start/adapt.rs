@@ -8,7 +8,7 @@ use crate::Stream;
 use crate::error::Result;
 use crate::gaussian::Gaussian;
 use crate::likelihood::{Evaluation, Plan};
-use crate::numeric::{effective_size, largest, log_sum_exp, normalised_weights, variance};
+use crate::numeric::{effective_size, largest, log_sum_exp, median, normalised_weights, variance};
 use crate::polynomial::Polynomial;
 
 /// The most a standard deviation may grow in one round.
@@ -28,17 +28,27 @@ pub struct Round {
     pub centre: Option<Vec<f64>>,
 }
 
-pub fn adapt(runner: &mut Runner, plan: &Plan, current: &Gaussian, stream: Stream) -> Result<Round> {
+/// `centre` is a point known to have a high density.
+pub fn adapt(
+    runner: &mut Runner,
+    plan: &Plan,
+    current: &Gaussian,
+    centre: &[f64],
+    stream: Stream,
+) -> Result<Round> {
     let d = current.dimension();
     let size = Polynomial::size(d, 2);
     let count = (3 * size).max(40).min(size * 3 / 2 + 400);
     let mut rng = stream.rng();
     let points = (0..count).map(|i| (current.draw(&mut rng), stream.child(i))).collect();
     let evaluations = plan.evaluate(runner, points)?;
-    let log_weight = |e: &Evaluation| e.smoothed_log_posterior() - current.log_density(&e.point);
-    let log_weights: Vec<f64> = evaluations.iter().map(log_weight).collect();
+    let is_patchy = is_patchy(&evaluations);
+    let log_density = |e: &Evaluation| if is_patchy { e.log_posterior() } else { e.smoothed_log_posterior() };
+    let log_weights: Vec<f64> =
+        evaluations.iter().map(|e| log_density(e) - current.log_density(&e.point)).collect();
     if !largest(log_weights.iter().copied()).is_finite() {
-        let gaussian = current.widened(0.2);
+        let mut gaussian = current.widened(0.3);
+        gaussian.mean = centre.to_vec();
         return Ok(Round {
             gaussian,
             has_converged: false,
@@ -52,7 +62,8 @@ pub fn adapt(runner: &mut Runner, plan: &Plan, current: &Gaussian, stream: Strea
     let costs = plan.mean_costs(evaluations.iter().map(|e| &e.costs[..]).zip(weights.iter().copied()));
     let noise = costs.as_ref().map_or(0.0, |costs| plan.variance(costs));
     let signal = variance(&log_weights.iter().copied().filter(|x| x.is_finite()).collect::<Vec<_>>());
-    let (gaussian, is_steady) = match newton_step(current, &evaluations, signal, noise) {
+    let (gaussian, is_steady) = match newton_step(current, &evaluations, signal, noise).filter(|_| !is_patchy)
+    {
         Some((next, residual)) => {
             // What two fits to noisy values would differ by even if the Gaussian were right.
             let tolerance = 0.3 + 1.5 * residual.min(2.0) * size as f64 / (count - size) as f64;
@@ -62,17 +73,18 @@ pub fn adapt(runner: &mut Runner, plan: &Plan, current: &Gaussian, stream: Strea
         None => {
             let points: Vec<&[f64]> = evaluations.iter().map(|e| &e.point[..]).collect();
             let shrinkage = (d as f64 / effective_size(&weights)).clamp(0.05, 0.7);
-            (current.refitted(&points, &weights, shrinkage).widened(1.1), !is_tempered)
+            (current.refitted(&points, &weights, shrinkage).widened(1.1), !is_tempered || is_patchy)
         }
     };
     let mut centre = plan.evaluate(runner, vec![(gaussian.mean.clone(), stream.named("mean"))])?;
-    let merit = |e: &Evaluation| e.smoothed_log_posterior() - 0.5 * gaussian.distance(&e.point);
+    let merit = |e: &Evaluation| log_density(e) - 0.5 * gaussian.distance(&e.point);
     // Noise favours the best of many, so the mean gets a head start.
     let to_beat = merit(&centre[0]) + 3.0 * noise.sqrt() + 1.0;
     centre.extend(evaluations.into_iter().filter(|e| merit(e) > to_beat));
     let centre = centre.into_iter().max_by(|a, b| merit(a).total_cmp(&merit(b))).map(|e| e.point);
     let has_widened = (0..d).any(|k| gaussian.sd(k) > 1.4 * current.sd(k));
-    let has_converged = is_steady && !has_widened && signal < 1.5 * noise + 1.0 + 0.15 * d as f64;
+    let has_converged =
+        is_steady && !is_patchy && !has_widened && signal < 1.5 * noise + 1.0 + 0.15 * d as f64;
     Ok(Round {
         gaussian,
         has_converged,
@@ -81,6 +93,17 @@ pub fn adapt(runner: &mut Runner, plan: &Plan, current: &Gaussian, stream: Strea
         costs,
         centre,
     })
+}
+
+/// Whether many estimates are zero and yet smoothing makes them look nearly as good as the rest, as with a
+/// row or two on a thin ridge. The smoothed likelihood is then a plateau that hides the ridge.
+fn is_patchy(evaluations: &[Evaluation]) -> bool {
+    let simulated = || evaluations.iter().filter(|e| e.smoothed.is_finite());
+    let zeros: Vec<f64> = simulated().filter(|e| !e.log_simulated.is_finite()).map(|e| e.smoothed).collect();
+    let best = largest(simulated().map(|e| e.smoothed));
+    let floor = median(zeros.iter().copied());
+    let on_floor = zeros.iter().filter(|smoothed| **smoothed == floor).count();
+    4 * on_floor > evaluations.len() && best - floor < 12.0
 }
 
 /// The next Gaussian and the residual variance, if a quadratic explains the values. `signal` is the variance

@@ -9,8 +9,8 @@ use super::adapt::adapt;
 use crate::cells::Fineness;
 use crate::error::Result;
 use crate::gaussian::Gaussian;
-use crate::likelihood::Plan;
-use crate::numeric::{largest, normalised_weights, pick};
+use crate::likelihood::{Evaluation, Plan};
+use crate::numeric::{largest, log_sum_exp, normalised_weights, pick};
 use crate::recipe::Recipe;
 use crate::{Runner, Stream};
 
@@ -41,6 +41,45 @@ pub struct Pilot {
 
 impl Pilot {
     pub fn run(
+        runner: &mut Runner,
+        recipe: &Recipe,
+        candidates: &[Candidate],
+        stream: Stream,
+    ) -> Result<Self> {
+        let mut pilot = Self::converge(runner, recipe, candidates, stream)?;
+        pilot.restore_lost_modes(runner, candidates, stream.named("lost"))?;
+        Ok(pilot)
+    }
+
+    /// A Gaussian can wander from its own mode to another. So a candidate that none covers gets one, if
+    /// its density is anywhere near theirs; the chains then find out what it weighs.
+    fn restore_lost_modes(
+        &mut self,
+        runner: &mut Runner,
+        candidates: &[Candidate],
+        stream: Stream,
+    ) -> Result<()> {
+        const REPEATS: usize = 4;
+        let d = runner.problem.dimension() as f64;
+        let mut height = |plan: &Plan, point: &Vec<f64>| -> Result<f64> {
+            let repeats =
+                plan.evaluate(runner, (0..REPEATS).map(|i| (point.clone(), stream.child(i))).collect())?;
+            Ok(log_sum_exp(&repeats.iter().map(Evaluation::log_posterior).collect::<Vec<_>>()))
+        };
+        for Candidate { best, spread } in candidates {
+            if self.modes.iter().any(|mode| mode.gaussian.distance(best) < 16.0 + 3.0 * d) {
+                continue;
+            }
+            let drop = height(&self.plan, &self.modes[0].centre)? - height(&self.plan, best)?;
+            if drop < 4.0 + d {
+                let log_mass = self.modes[0].log_mass - drop.max(0.0);
+                self.modes.push(Mode { gaussian: spread.clone(), centre: best.clone(), log_mass });
+            }
+        }
+        Ok(())
+    }
+
+    fn converge(
         runner: &mut Runner,
         recipe: &Recipe,
         candidates: &[Candidate],
@@ -104,7 +143,8 @@ impl Pilot {
                 plan.share_out(problem, &costs, VARIANCE, None);
                 let excess = plan.simulations(problem) as f64 / ceiling;
                 plan.share_out(problem, &costs, VARIANCE * excess.max(1.0), None);
-                let outcome = adapt(runner, &plan, &mode.gaussian, stream.child(index).child(round))?;
+                let outcome =
+                    adapt(runner, &plan, &mode.gaussian, &mode.centre, stream.child(index).child(round))?;
                 let centre = outcome.centre.unwrap_or_else(|| mode.centre.clone());
                 *mode = Mode { gaussian: outcome.gaussian, centre, log_mass: outcome.log_mass };
                 costs = outcome.costs.filter(|_| index == 0).unwrap_or(costs);

@@ -121,10 +121,15 @@ fn units(term: &SimulatedTerm, column: usize) -> Units {
     let least = (spread * 1e-9).max(size * 1e-15);
     let has_repeats = values.windows(2).any(|pair| pair[0] == pair[1]);
     let recorded = Lattice::of(term, column).map_or(0.0, |lattice| lattice.unit);
-    let stated = if let Grid::Widths(widths) = &term.grid { widths[column] } else { 0.0 };
+    let recorded = match &term.grid {
+        // As for the cells: without repeats, round values do not overrule a stated width.
+        Grid::Widths(widths) if !has_repeats => widths[column],
+        Grid::Widths(widths) => widths[column].max(recorded),
+        _ => recorded,
+    };
     // Without a floor, a model could collapse onto one repeated value and score without bound.
     let floor = if has_repeats && term.given.is_empty() { spread * 1e-3 } else { least };
-    Units { spread, resolution: recorded.max(stated).max(floor) }
+    Units { spread, resolution: recorded.max(floor) }
 }
 
 /// Sorted by their values, so that an evenly spaced subset represents them.
