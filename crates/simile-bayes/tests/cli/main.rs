@@ -5,5 +5,8 @@ mod check;
 mod emulator;
 mod example;
 mod programs;
+mod fit;
+mod report;
+mod runs;
 mod simulate;
 mod support;

@@ -104,3 +104,14 @@ impl Outcome {
         serde_json::from_str(&self.stdout).unwrap_or_else(|error| panic!("{error}\n{self:?}"))
     }
 }
+
+/// A program that a test needs. Without it the test is skipped, and says so, except in CI.
+pub fn tool(name: &str) -> Option<Command> {
+    if Command::new(name).arg("--version").output().is_ok() {
+        return Some(Command::new(name));
+    }
+    assert!(std::env::var_os("CI").is_none(), "{name} is not installed, and CI skips nothing");
+    // Written past the test harness, which hides what a passing test prints.
+    let _ = writeln!(std::io::stderr(), "SKIPPED: a test needs {name}, which is not installed");
+    None
+}

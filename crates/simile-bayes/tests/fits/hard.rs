@@ -1,0 +1,113 @@
+//! Data and posteriors that defeat a fixed grid, a naive start or a single Gaussian.
+
+use rand::Rng;
+
+use crate::support::*;
+
+#[test]
+fn the_start_is_found_on_any_scale() {
+    let sample = normals(30);
+    for (offset, scale) in [(3e-9, 1e-9), (2e9, 5e8), (1e9, 0.01)] {
+        let y: Vec<f64> = sample.iter().map(|z| offset + scale * z).collect();
+        let model = "param mu ~ normal(0, 1e10)\nparam sigma ~ lognormal(0, 10)\nsimulate y { y = normal(mu, sigma) }";
+        let ranges = [[offset - 1.5 * scale, offset + 1.5 * scale], [0.4 * scale, 2.5 * scale]];
+        let (truths, _) = quadrature(ranges, |[mu, sigma]| {
+            let prior = log_normal(mu, 0.0, 1e10) + log_normal(sigma.ln(), 0.0, 10.0) - sigma.ln();
+            prior + y.iter().map(|y| log_normal(*y, mu, sigma)).sum::<f64>()
+        });
+        assert_right(&fitted(&problem(model, [("y", y)])), &truths);
+    }
+}
+
+#[test]
+fn an_edge_that_is_a_parameter() {
+    let y: Vec<f64> = rng().random_iter().take(60).map(|u: f64| 7.0 * u).collect();
+    let largest = y.iter().copied().fold(0.0, f64::max);
+    let (truths, _) = quadrature([[largest, 10.0]], |[top]| log_normal(top.ln(), 0.0, 5.0) - 61.0 * top.ln());
+    assert_right(
+        &fitted(&problem("param top ~ lognormal(0, 5)\nsimulate y { y = uniform(0, top) }", [("y", y)])),
+        &truths,
+    );
+}
+
+#[test]
+fn a_point_mass_beside_a_density() {
+    let y: Vec<f64> = normals(60).iter().map(|z| z.max(0.0)).collect();
+    let row =
+        |y: f64, mu, sigma| if y > 0.0 { log_normal(y, mu, sigma) } else { normal_cdf(-mu / sigma).ln() };
+    let (truths, _) = quadrature([[-2.0, 1.0], [0.4, 2.8]], |[mu, sigma]| {
+        log_prior(mu, sigma) + y.iter().map(|y| row(*y, mu, sigma)).sum::<f64>()
+    });
+    let model = format!("{MEAN_AND_SD}simulate y {{ y = max(0, normal(mu, sigma)) }}");
+    assert_right(&fitted(&problem(&model, [("y", y)])), &truths);
+}
+
+#[test]
+fn a_wide_gap_between_two_groups() {
+    let sample = normals(80);
+    let y: Vec<f64> = sample.iter().enumerate().map(|(i, z)| z + 200.0 * (i % 2) as f64).collect();
+    let model = format!("{MEAN_AND_SD}simulate y {{ y = normal(mu, sigma) + 200 * bernoulli(0.5) }}");
+    assert_right(&fitted(&problem(&model, [("y", y)])), &normal_truth(&sample));
+}
+
+#[test]
+fn coarsely_rounded_data_are_read_as_rounded() {
+    let y: Vec<f64> = normals(300).iter().map(|z| (z / 2.0).round() * 2.0).collect();
+    let row =
+        |y: f64, mu, sigma| (normal_cdf((y + 1.0 - mu) / sigma) - normal_cdf((y - 1.0 - mu) / sigma)).ln();
+    let (truths, _) = quadrature([[-0.5, 0.5], [0.6, 1.4]], |[mu, sigma]| {
+        log_prior(mu, sigma) + y.iter().map(|y| row(*y, mu, sigma)).sum::<f64>()
+    });
+    let posterior =
+        fitted(&problem(&format!("{MEAN_AND_SD}simulate y {{ y = normal(mu, sigma) }}"), [("y", y.clone())]));
+    assert_right(&posterior, &truths);
+    assert!(
+        !agrees(&posterior, "sigma", normal_truth(&y)[1]),
+        "the control: taking the values as exact gives another answer"
+    );
+}
+
+#[test]
+fn four_columns() {
+    let sample = normals(120);
+    let column = |k: usize| sample.iter().skip(k).step_by(4).copied().collect::<Vec<_>>();
+    let body = ["a", "b", "c", "d"].map(|name| format!("{name} = normal(mu, sigma)")).join("\n");
+    let model = format!("{MEAN_AND_SD}simulate a, b, c, d {{\n{body}\n}}");
+    let problem = problem(&model, [("a", column(0)), ("b", column(1)), ("c", column(2)), ("d", column(3))]);
+    assert_right(&simile_bayes::fit(&problem, &options().ess(400)).unwrap(), &normal_truth(&sample));
+}
+
+#[test]
+fn twelve_parameters() {
+    const GROUPS: usize = 12;
+    let y: Vec<f64> = normals(4 * GROUPS).iter().enumerate().map(|(i, z)| z + (i % GROUPS) as f64).collect();
+    let group: Vec<f64> = (0..y.len()).map(|i| (i % GROUPS) as f64).collect();
+    let priors: String = (0..GROUPS).map(|k| format!("param m{k} ~ normal(0, 10)\n")).collect();
+    let mean = (0..GROUPS).map(|k| format!("m{k} * (g == {k})")).collect::<Vec<_>>().join(" + ");
+    let conjugate = |k: usize| Truth {
+        mean: y.iter().skip(k).step_by(GROUPS).sum::<f64>() / 4.01,
+        sd: 4.01f64.sqrt().recip(),
+    };
+    let truths: Vec<Truth> = (0..GROUPS).map(conjugate).collect();
+    assert_right(
+        &fitted(&problem(
+            &format!("{priors}simulate y given g {{ y = normal({mean}, 1) }}"),
+            [("y", y.clone()), ("g", group)],
+        )),
+        &truths,
+    );
+}
+
+#[test]
+fn both_of_two_mirrored_modes_are_found() {
+    let y: Vec<f64> = normals(30).iter().map(|z| 4.0 + z).collect();
+    let (truths, _) = quadrature([[-3.0, 3.0]], |[mu]| {
+        log_normal(mu, 0.0, 5.0) + y.iter().map(|y| log_normal(*y, mu * mu, 1.0)).sum::<f64>()
+    });
+    let problem = problem("param mu ~ normal(0, 5)\nsimulate y { y = normal(mu * mu, 1) }", [("y", y)]);
+    for seed in 1..=5 {
+        let posterior = simile_bayes::fit(&problem, &options().seed(seed)).unwrap();
+        assert_right(&posterior, &truths);
+        assert_warns(&posterior, true, "--method smc");
+    }
+}

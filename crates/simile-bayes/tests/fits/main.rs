@@ -1,0 +1,11 @@
+//! Fits against posteriors that are known another way.
+
+mod calibration;
+mod data_forms;
+mod evidence;
+#[path = "../../examples/paper/exact.rs"]
+mod exact;
+mod examples;
+mod hard;
+mod support;
+mod verdict;
