@@ -111,3 +111,14 @@ fn both_of_two_mirrored_modes_are_found() {
         assert_warns(&posterior, true, "--method smc");
     }
 }
+
+#[test]
+fn a_plateau_far_from_the_peak() {
+    let y: Vec<f64> = normals(10).iter().map(|z| z + 1.15).collect();
+    let log_likelihood =
+        |a: f64| y.iter().map(|y| log_normal(*y, 2.3 / (1.0 + (-a).exp()), 1.0)).sum::<f64>();
+    let (truths, _) = quadrature([[-600.0, 600.0]], |[a]| log_normal(a, 0.0, 100.0) + log_likelihood(a));
+    assert!(truths[0].sd > 10.0, "the plateau should matter: {truths:?}");
+    let model = "param a ~ normal(0, 100)\nsimulate y { y = normal(2.3 * inv_logit(a), 1) }";
+    assert_right(&fitted(&problem(model, [("y", y)])), &truths);
+}

@@ -33,7 +33,7 @@ pub fn settle(
     let usual_costs: Vec<f64> =
         term.groups.iter().zip(sizes).map(|(g, size)| g.rows.len() as f64 * size).collect();
     // No one cell may need more than a part of what the whole term usually needs.
-    let budget = (usual_costs.iter().map(|cost| cost.sqrt()).sum::<f64>().powi(2) / 8.0).max(2000.0);
+    let budget = (usual_costs.iter().map(|cost| cost.sqrt()).sum::<f64>().powi(2) / 4.0).max(10_000.0);
     let outlier_budget =
         budget.max(if fineness.chases_outliers { OUTLIER_BUDGET / term.cost() as f64 } else { 0.0 });
     let mut groups: Vec<Settling> = (term.groups.iter().zip(usual_costs).enumerate())

@@ -1,30 +1,17 @@
 //! The default method and the paper's: search, pilot, warm-up, draws, and back to warm-up if the draws
 //! show that the cells or the sampler fall short.
 
+mod attempt;
 mod describe;
 
-use std::sync::Arc;
-
+use attempt::{Attempt, Context};
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
-use crate::gaussian::Gaussian;
-use crate::likelihood::{Estimator, Plan};
-use crate::numeric::show_count;
-use crate::outcome::Quantity;
-use crate::recipe::{Recipe, VARIANCE, measure_costs};
-use crate::refine::refine;
-use crate::sampler::{Draws, Mixture, Proposal, Sampler, Warmup};
-use crate::settings::MOST_VALUES;
+use crate::likelihood::Estimator;
+use crate::recipe::Recipe;
 use crate::start::{Candidate, Pilot, search};
-use crate::verdict::{self, Finding};
-use crate::watch::Watch;
-use crate::{Method, Problem, Runner, Settings, SimulatedTerm, Stream};
-
-const MOST_REFINEMENTS: usize = 4;
-const MOST_RETUNINGS: usize = 3;
-/// Cells are not refined beyond this many simulations an estimate.
-const DEAREST_REFINEMENT: u64 = 60_000_000;
+use crate::{Method, Problem, Runner, Settings, Stream};
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Mcmc {
@@ -37,40 +24,6 @@ pub enum Stage {
     Search,
     Pilot(Vec<Candidate>),
     Chains(Box<Attempt>),
-}
-
-/// Chains on one plan. A new plan makes a new attempt, and the old draws are dropped.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Attempt {
-    history: History,
-    sampler: Sampler,
-    /// Each batch's cost when its simulations were set.
-    costs: Vec<f64>,
-    warmup: Warmup,
-    watch: Watch,
-    pub draws: Draws,
-    /// The draws for each chain at the last look and at the next. Looks come at the same places whatever
-    /// the target, so that an extended run equals one that aimed higher from the start.
-    looks: (usize, usize),
-    /// The least effective size at the last look.
-    ess: f64,
-    /// What the final check of the model's fit found; `None` until the run is finished.
-    misfit: Option<Vec<Finding>>,
-}
-
-/// What carries over from one attempt to the next.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct History {
-    /// A point of high density.
-    centre: Vec<f64>,
-    /// Roughly the posterior.
-    spread: Gaussian,
-    modes: usize,
-    /// The variance to size the simulations for.
-    variance: f64,
-    refinements: usize,
-    retunings: usize,
-    resizings: usize,
 }
 
 impl Mcmc {
@@ -99,7 +52,8 @@ impl Mcmc {
         let next = match &mut self.stage {
             Stage::Search => Some(Stage::Pilot(search(runner, stream.named("search"))?)),
             Stage::Pilot(candidates) => {
-                let pilot = Pilot::run(runner, &self.recipe, candidates, stream.named("pilot"))?;
+                let mut pilot = Pilot::run(runner, &self.recipe, candidates, stream.named("pilot"))?;
+                pilot.add_plateaus(runner, stream.named("plateaus"))?;
                 Some(Stage::Chains(Attempt::first(runner, context, pilot)?))
             }
             Stage::Chains(attempt) if !attempt.warmup.is_done() => {
@@ -114,224 +68,5 @@ impl Mcmc {
             self.stage = next;
         }
         Ok(())
-    }
-}
-
-#[derive(Clone, Copy)]
-struct Context<'a> {
-    recipe: &'a Recipe,
-    settings: &'a Settings,
-    stream: Stream,
-}
-
-impl History {
-    fn stream(&self, root: Stream) -> Stream {
-        root.named("attempt").child(self.refinements + self.retunings + self.resizings)
-    }
-}
-
-impl Attempt {
-    fn first(runner: &mut Runner, context: Context, pilot: Pilot) -> Result<Box<Self>> {
-        let mixture =
-            Mixture::new(pilot.modes.iter().map(|mode| mode.gaussian.clone()).collect(), &pilot.weights());
-        let history = History {
-            centre: pilot.modes[0].centre.clone(),
-            spread: pilot.spread(context.stream.named("spread")),
-            modes: pilot.weights().iter().filter(|weight| **weight > 0.01).count(),
-            variance: VARIANCE,
-            refinements: 0,
-            retunings: 0,
-            resizings: 0,
-        };
-        let attempt = Self::new(runner, context, history, pilot.plan, pilot.costs, Proposal::new(mixture))?;
-        attempt.announce_cost(runner, context.settings);
-        Ok(attempt)
-    }
-
-    fn new(
-        runner: &mut Runner,
-        context: Context,
-        history: History,
-        mut plan: Plan,
-        costs: Vec<f64>,
-        proposal: Proposal,
-    ) -> Result<Box<Self>> {
-        let (d, chains) = (runner.problem.dimension(), context.settings.chains());
-        context.recipe.size(runner.problem, &mut plan, &costs, history.variance);
-        let sampler = Sampler::start(runner, plan, proposal, chains, history.stream(context.stream))?;
-        Ok(Box::new(Self {
-            watch: Watch::new(&sampler.plan, &history.spread),
-            history,
-            sampler,
-            costs,
-            warmup: Warmup::new(d, chains, context.settings.warmup()),
-            draws: Draws::new(d, chains),
-            looks: (0, 800usize.div_ceil(chains).max(100)),
-            ess: 0.0,
-            misfit: None,
-        }))
-    }
-
-    fn announce_cost(&self, runner: &Runner, settings: &Settings) {
-        let each = self.sampler.plan.simulations(runner.problem) as f64;
-        let total = each * self.expected_steps(settings) * settings.chains() as f64;
-        let is_crowded = |term: &SimulatedTerm| term.groups.len() > 30 && term.groups.len() * 2 > term.rows();
-        let cost = format!(
-            "each estimate takes {} simulations, and the fit about {}",
-            show_count(each),
-            show_count(total)
-        );
-        if let Some(term) = runner.problem.simulated.iter().find(|term| is_crowded(term)) {
-            runner.host.announce(&format!(
-                "`{}` is simulated apart for each of its {} combinations of covariates: {cost}",
-                term.name,
-                term.groups.len()
-            ));
-        } else if total > 3e10 {
-            runner.host.announce(&cost);
-        }
-    }
-
-    /// Steps for each chain, warm-up included.
-    fn expected_steps(&self, settings: &Settings) -> f64 {
-        let draws = self.looks.0 as f64;
-        let per_effective = if self.ess > 0.0 { draws / self.ess } else { 5.0 / settings.chains() as f64 };
-        let for_ess = settings.ess().map_or(0.0, |ess| (ess as f64 * per_effective).max(self.looks.1 as f64));
-        let warmup = settings.warmup().unwrap_or(self.warmup.steps + self.warmup.left_in_window());
-        warmup as f64 + for_ess.max(settings.draws().unwrap_or(0) as f64)
-    }
-
-    fn report(&self, runner: &mut Runner, stage: &'static str, settings: &Settings) {
-        let done = (self.warmup.steps + self.draws.per_chain()) as f64 / self.expected_steps(settings);
-        runner.report(stage, Some(done.min(1.0)));
-    }
-
-    fn warm_up(&mut self, runner: &mut Runner, context: Context) -> Result<Option<Box<Self>>> {
-        self.report(runner, "warming up", context.settings);
-        let steps = self.warmup.left_in_window().min(self.sampler.block(runner.problem));
-        if steps > 0 {
-            let (chains, transitions) = self.sampler.advance(runner, steps)?;
-            self.sampler.chains = chains;
-            self.warmup.record(steps, &transitions, &self.costs);
-            return Ok(None);
-        }
-        let costs = self.warmup.costs().unwrap_or_else(|| self.costs.clone());
-        let variance = self.sampler.plan.variance(&costs);
-        let was_sized_for = self.sampler.plan.variance(&self.costs);
-        let is_off =
-            variance > (1.6 * was_sized_for).max(self.history.variance) || variance < 0.45 * was_sized_for;
-        if is_off && self.may_resize(context) && self.history.resizings < 2 + self.history.refinements {
-            let history = History { resizings: self.history.resizings + 1, ..self.history.clone() };
-            return self.again(runner, context, history, costs).map(Some);
-        }
-        self.warmup.close_window(&mut self.sampler, variance);
-        Ok(None)
-    }
-
-    fn may_resize(&self, context: Context) -> bool {
-        context.recipe.simulations.is_none() && context.recipe.estimator == Estimator::Unbiased
-    }
-
-    fn again(
-        &self,
-        runner: &mut Runner,
-        context: Context,
-        history: History,
-        costs: Vec<f64>,
-    ) -> Result<Box<Self>> {
-        Self::new(runner, context, history, self.sampler.plan.clone(), costs, self.sampler.proposal.clone())
-    }
-
-    fn steps_to_look(&self, settings: &Settings) -> usize {
-        let last = settings.draws().filter(|_| settings.ess().is_none()).unwrap_or(usize::MAX);
-        self.looks.1.min(last).saturating_sub(self.draws.per_chain())
-    }
-
-    fn draw(&mut self, runner: &mut Runner, settings: &Settings) -> Result<()> {
-        self.report(runner, "sampling", settings);
-        let steps = self.steps_to_look(settings).min(self.sampler.block(runner.problem));
-        let (chains, transitions) = self.sampler.advance(runner, steps)?;
-        self.sampler.chains = chains;
-        for transition in &transitions {
-            self.draws.record(transition);
-            self.watch.record(&self.sampler.plan, &transition.proposed, transition.acceptance);
-        }
-        Ok(())
-    }
-
-    /// Decides from the draws so far whether to start again, to stop or to go on.
-    fn look(&mut self, runner: &mut Runner, context: Context) -> Result<Option<Box<Self>>> {
-        let (problem, settings) = (runner.problem, context.settings);
-        let (draws, chains) = (self.draws.per_chain(), self.draws.chains());
-        // A run that was asked for more draws after it finished keeps what it has.
-        let is_extension = self.looks.0 == draws;
-        if let Some(finer) = if is_extension { None } else { self.with_finer_cells(runner, context)? } {
-            return Ok(Some(finer));
-        }
-        let mut is_enough = draws >= settings.draws().unwrap_or(0);
-        let mut ess = self.ess;
-        if let Some(target) = settings.ess() {
-            let quantities = Quantity::all(&*problem.prior, &self.draws);
-            ess = Quantity::least_ess(&quantities);
-            let total = (draws * chains) as f64;
-            // Fewer effective draws than this from so many means that a chain sticks.
-            let is_slow =
-                total > 12_000.0 * (1 << self.history.retunings) as f64 && ess < (0.01 * total).min(400.0);
-            let may_retune = self.history.retunings < MOST_RETUNINGS && !is_extension;
-            if is_slow && may_retune {
-                return self.retuned(runner, context).map(Some);
-            }
-            let is_hopeless = (is_slow && ess < 30.0) || (total > 4000.0 && self.draws.acceptance() < 0.001);
-            let is_full = draws * chains * quantities.len() > MOST_VALUES;
-            is_enough = (is_enough && Quantity::have_reached(&quantities, target)) || is_hopeless || is_full;
-        }
-        if is_enough {
-            runner.report("checking the fit", None);
-            let stream = context.stream.named("misfit");
-            self.misfit = Some(verdict::misfit(runner, &self.draws, &self.history.centre, stream)?);
-        } else if self.looks.1 <= draws {
-            self.looks.1 = draws + draws.div_ceil(12);
-        }
-        (self.looks.0, self.ess) = (draws, ess);
-        Ok(None)
-    }
-
-    fn with_finer_cells(&self, runner: &mut Runner, context: Context) -> Result<Option<Box<Self>>> {
-        let problem = runner.problem;
-        let cost = self
-            .watch
-            .binning_cost(&self.sampler.plan)
-            .filter(|_| self.history.refinements < MOST_REFINEMENTS);
-        let Some(mut plan) = cost.and_then(|cost| refine(problem, context.recipe, &self.sampler.plan, &cost))
-        else {
-            return Ok(None);
-        };
-        // One more refinement could not be afforded, so its cost need not be measured at every look.
-        if self.sampler.plan.simulations(problem)
-            << problem.simulated.iter().map(|term| term.columns.len()).max().unwrap_or(0)
-            > DEAREST_REFINEMENT
-        {
-            return Ok(None);
-        }
-        runner.report("refining cells", None);
-        let history = History { refinements: self.history.refinements + 1, ..self.history.clone() };
-        let centre: Arc<[f64]> = problem.prior.parameters(&history.centre).into();
-        let costs = measure_costs(runner, &mut plan, &centre, history.stream(context.stream).named("costs"))?;
-        Self::new(runner, context, history, plan, costs, self.sampler.proposal.clone()).map(Some)
-    }
-
-    /// A new attempt with a proposal fitted to all the draws and, if it is ours to choose, less noise.
-    fn retuned(&self, runner: &mut Runner, context: Context) -> Result<Box<Self>> {
-        let history = History {
-            retunings: self.history.retunings + 1,
-            variance: self.history.variance / 2.0,
-            ..self.history.clone()
-        };
-        let costs = self.watch.costs().unwrap_or_else(|| self.costs.clone());
-        let mut attempt = self.again(runner, context, history, costs)?;
-        let proposal = &mut attempt.sampler.proposal;
-        (proposal.mixture, proposal.screen) =
-            (proposal.mixture.improved(&self.draws.thinned(4000), 0.05), None);
-        Ok(attempt)
     }
 }

@@ -6,6 +6,7 @@ mod evolve;
 mod pilot;
 mod rough;
 mod search;
+mod strays;
 mod views;
 
 pub use pilot::Pilot;

@@ -9,8 +9,8 @@ use super::adapt::adapt;
 use crate::cells::Fineness;
 use crate::error::Result;
 use crate::gaussian::Gaussian;
-use crate::likelihood::{Evaluation, Plan};
-use crate::numeric::{largest, log_sum_exp, normalised_weights, pick};
+use crate::likelihood::Plan;
+use crate::numeric::{largest, normalised_weights, pick};
 use crate::recipe::Recipe;
 use crate::{Runner, Stream};
 
@@ -49,34 +49,6 @@ impl Pilot {
         let mut pilot = Self::converge(runner, recipe, candidates, stream)?;
         pilot.restore_lost_modes(runner, candidates, stream.named("lost"))?;
         Ok(pilot)
-    }
-
-    /// A Gaussian can wander from its own mode to another. So a candidate that none covers gets one, if
-    /// its density is anywhere near theirs; the chains then find out what it weighs.
-    fn restore_lost_modes(
-        &mut self,
-        runner: &mut Runner,
-        candidates: &[Candidate],
-        stream: Stream,
-    ) -> Result<()> {
-        const REPEATS: usize = 4;
-        let d = runner.problem.dimension() as f64;
-        let mut height = |plan: &Plan, point: &Vec<f64>| -> Result<f64> {
-            let repeats =
-                plan.evaluate(runner, (0..REPEATS).map(|i| (point.clone(), stream.child(i))).collect())?;
-            Ok(log_sum_exp(&repeats.iter().map(Evaluation::log_posterior).collect::<Vec<_>>()))
-        };
-        for Candidate { best, spread } in candidates {
-            if self.modes.iter().any(|mode| mode.gaussian.distance(best) < 16.0 + 3.0 * d) {
-                continue;
-            }
-            let drop = height(&self.plan, &self.modes[0].centre)? - height(&self.plan, best)?;
-            if drop < 4.0 + d {
-                let log_mass = self.modes[0].log_mass - drop.max(0.0);
-                self.modes.push(Mode { gaussian: spread.clone(), centre: best.clone(), log_mass });
-            }
-        }
-        Ok(())
     }
 
     fn converge(
