@@ -5,16 +5,12 @@ usage: python benches/emulator.py SIMILE [EXAMPLE...]
 The example `paper` is the lognormal one with the box, grid and simulations of the paper's section 4.1.
 """
 
-import json
-import os
-import subprocess
 import sys
-import tempfile
-from pathlib import Path
 from statistics import median
 from typing import NamedTuple
 
-EXAMPLES = Path(__file__).resolve().parent.parent / "examples"
+import fits
+
 USUAL = [
     "lognormal",
     "indirect",
@@ -49,31 +45,17 @@ class Result(NamedTuple):
 
 
 def fit(simile: str, example: str, seed: int, flags: list[str]) -> Result:
-    folder = EXAMPLES / example
-    before = os.times().children_user
-    with tempfile.TemporaryDirectory() as scratch:
-        command = [
-            simile,
-            "fit",
-            str(folder / "model.sim"),
-            str(folder / "data.csv"),
-            *flags,
-        ]
-        command += ["--json", "--seed", str(seed), "--out", f"{scratch}/run"]
-        run = subprocess.run(command, capture_output=True, text=True, check=False)
-    if run.returncode not in (0, 3):
-        sys.exit(run.stderr)
-    summary = json.loads(run.stdout)
+    measured = fits.fit(simile, fits.EXAMPLES / example, [*flags, "--seed", str(seed)])
+    summary = measured.summary
     if not summary["trusted"]:
         print(f"{example}, seed {seed}: {summary['warnings'][0]}", file=sys.stderr)
-    expected = json.loads((folder / "expected.json").read_text())["parameters"]
-    pairs = [(summary["parameters"][name], exact) for name, exact in expected.items()]
+    pairs = [(summary["parameters"][name], exact) for name, exact in fits.expected(example).items()]
     return Result(
         summary["trusted"],
         max(abs(got["mean"] - exact["mean"]) / exact["sd"] for got, exact in pairs),
         max(abs((got["q97.5"] - got["q2.5"]) / (exact["q97.5"] - exact["q2.5"]) - 1) for got, exact in pairs),
         summary["simulations"],
-        os.times().children_user - before,
+        measured.cpu_seconds,
     )
 
 
