@@ -72,7 +72,7 @@ fn reproduce(table: &Table, is_full: bool) -> Result<()> {
 fn options(printed: &Fit, simulations: f64, is_full: bool) -> FitOptions {
     let options = FitOptions::new().seed(1).intervals(printed.intervals).sims(simulations as u64);
     match printed.is_emulated {
-        true => options.method(Method::Emulator).bounds("mu", -2.0, 2.0).bounds(
+        true => options.method(Method::Emulator).box_side("mu", -2.0, 2.0).box_side(
             "sigma",
             (-2f64).exp(),
             2f64.exp(),

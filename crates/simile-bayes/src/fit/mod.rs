@@ -78,6 +78,13 @@ pub fn resume_with(
         fit.extend(ess);
         folder.save_checkpoint(&fit)?;
     }
+    let (before, now) = (&inputs.instruction_set, simile_sim::instruction_set());
+    if let Some(monitor) = options.control.monitor.as_ref().filter(|_| before != now) {
+        monitor.message(&format!(
+            "the run began on {before} and goes on with {now}, so its draws will be as valid as, but not the \
+             same as, those of an uninterrupted run"
+        ));
+    }
     let journal = folder.journal();
     let work = Work { problem, inference, inputs, folder: Some(&folder), control: &options.control };
     on_threads(options.control.threads, || work.run(fit, journal))

@@ -22,6 +22,8 @@ pub(crate) struct Inputs {
     pub data: Data,
     /// As first asked for. The checkpoint holds any later change.
     pub settings: Settings,
+    /// The engine's rows depend on it.
+    pub instruction_set: String,
     /// The saved emulator that the settings name. The folder keeps a copy.
     pub emulator: Option<Arc<Emulator>>,
     arguments: Option<Vec<String>>,
@@ -32,6 +34,8 @@ pub(crate) struct Inputs {
 struct Manifest {
     format: u32,
     written_by: String,
+    #[serde(default)]
+    instruction_set: String,
     model_name: String,
     model_crc32: u32,
     data_crc32: Vec<u32>,
@@ -51,6 +55,7 @@ impl Inputs {
             model,
             data,
             settings,
+            instruction_set: simile_sim::instruction_set().to_owned(),
             emulator: None,
             arguments,
             supplied_exact_terms: problem.supplied_exact_terms(),
@@ -91,6 +96,7 @@ impl Inputs {
         let manifest = Manifest {
             format: FORMAT,
             written_by: format!("simile {}", env!("CARGO_PKG_VERSION")),
+            instruction_set: self.instruction_set.clone(),
             model_name: self.model.name().to_owned(),
             model_crc32: store(MODEL, self.model.text())?,
             data_crc32: tables
@@ -138,6 +144,7 @@ impl Inputs {
                 manifest.data_crc32.iter().enumerate().map(table).collect::<Result<Vec<_>>>()?,
             ),
             settings: manifest.settings,
+            instruction_set: manifest.instruction_set,
             arguments: manifest.arguments,
             supplied_exact_terms: manifest.supplied_exact_terms,
         })

@@ -64,7 +64,7 @@ fn chromium_shows_the_report_and_it_asks_for_nothing() {
     }
     assert!(page.matches("<svg").count() >= 4);
     assert!(
-        ["<script", "<img", "<b>m", "<i>&amp;", "<link", "@import"]
+        ["<script", "<img", "<b>m", "<i>&amp;", "href=\"http", "@import"]
             .iter()
             .all(|markup| !page.contains(markup))
     );

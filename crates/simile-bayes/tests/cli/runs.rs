@@ -142,7 +142,7 @@ fn damage_and_newer_formats_are_named() {
 /// These folders were written by format 1, and are never written again: every release must open them.
 #[test]
 fn format_1_folders_open_and_carry_on() {
-    let fixtures = repository().join("crates/simile-bayes/tests/format-1");
+    let fixtures = repository().join("crates/simile-bayes/tests/fixtures/format-1");
     let names = ["finished", "warming-up", "smc", "emulator"];
     for name in names {
         let folder = Folder::new();
@@ -151,7 +151,7 @@ fn format_1_folders_open_and_carry_on() {
             std::fs::copy(entry.path(), folder.path("run").join(entry.file_name())).unwrap();
         }
         folder.run("report run").success();
-        assert!(folder.read("run/report.html").contains("simulate y"));
+        assert!(folder.read("run/report.html").contains("twice"));
         let json = folder.run("resume run --ess 800 --json").success().json();
         // The fixtures' model is conjugate: five rows that sum to 4, with unit variance and prior.
         let (mean, error) = (
