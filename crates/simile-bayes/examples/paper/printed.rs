@@ -23,6 +23,7 @@ const fn fit(intervals: usize, simulations: f64, rows: Rows) -> Fit {
 
 const LOGNORMAL_EXACT: Rows = &[[-0.253, 0.150, -0.544, -0.249, 0.033], [1.034, 0.107, 0.854, 1.023, 1.278]];
 
+#[allow(clippy::approx_constant, reason = "2.718 is a printed median")]
 pub const TABLES: [Table; 6] = [
     Table {
         title: "Table 1: a normal mean",
