@@ -89,7 +89,7 @@ impl Recipe {
             plan.share_out(problem, &costs, VARIANCE, None);
             let chosen = plan.terms.iter().zip(&self.grids).filter(|(_, grid)| grid.is_none());
             let is_dear = chosen.map(|(term, _)| term.simulations()).sum::<u64>() as f64 > MOST_SIMULATIONS;
-            if !is_dear || fineness.factor > 6.0 {
+            if !is_dear || fineness.is_coarse || fineness.factor > 6.0 {
                 return Ok((plan, costs, fineness));
             }
             fineness.factor *= 1.5;

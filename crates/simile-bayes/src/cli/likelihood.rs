@@ -11,6 +11,7 @@ use super::progress::Terminal;
 use crate::bind::TermUse;
 use crate::fit::{Control, Host, fit_error};
 use crate::threads::on_threads;
+use crate::wording::counted;
 use crate::{Error, FitOptions, Method, Result};
 
 #[derive(clap::Args)]
@@ -84,7 +85,7 @@ pub(super) fn run(args: &Args) -> Result<u8> {
         method: settings.method,
         seed: settings.seed,
         log_likelihood,
-        standard_error: at.variance.sqrt(),
+        standard_error: if log_likelihood.is_finite() { at.variance.sqrt() } else { f64::NAN },
         log_density: log_likelihood - at.log_volume,
         log_exact: at.log_exact,
         simulations,
@@ -94,7 +95,7 @@ pub(super) fn run(args: &Args) -> Result<u8> {
     };
     if args.json { output::print_json(&answer) } else { output::print(&output::printable(&answer.text())) }?;
     output::warn(&answer.warnings);
-    Ok(0)
+    Ok(terminal.exit_code(at.unreachable.is_empty()))
 }
 
 fn warnings(terms: &[SimulatedTerm], at: &LikelihoodAt) -> Vec<String> {
@@ -112,7 +113,10 @@ fn warnings(terms: &[SimulatedTerm], at: &LikelihoodAt) -> Vec<String> {
     let stretched = at.unreachable.iter().take(5).map(|&(term, group, index)| {
         format!("the model almost never produces {} here, so its cell was stretched and the likelihood is overstated", row(term, group, index))
     });
-    failed.chain(empty).chain(stretched).collect()
+    let unnamed = at.unreachable.len().saturating_sub(5)
+        + at.cells.iter().filter(|cell| cell.count == 0).skip(5).count();
+    let more = (unnamed > 0).then(|| format!("and {unnamed} more like these"));
+    failed.chain(empty).chain(stretched).chain(more).collect()
 }
 
 impl<'a> Cell<'a> {
@@ -135,12 +139,16 @@ impl Answer<'_> {
     fn text(&self) -> String {
         let terms: String = self.terms.iter().map(|term| format!("{}: {term}\n", term.name)).collect();
         format!(
-            "log likelihood: {:.3} ± {} (of the cells' probabilities)\nas a log density: {:.3}\n{terms}\
-             {} occupied cells; method {}, seed {}, {} simulations in all\n",
+            "log likelihood: {:.3}{} (of the cells' probabilities)\nas a log density: {:.3}\n{terms}\
+             {}; method {}, seed {}, {} simulations in all\n",
             self.log_likelihood,
-            show_rounded(self.standard_error, 2),
+            if self.standard_error.is_nan() {
+                String::new()
+            } else {
+                format!(" ± {}", show_rounded(self.standard_error, 2))
+            },
             self.log_density,
-            self.cells.len(),
+            counted(self.cells.len(), "occupied cell"),
             self.method.name(),
             self.seed,
             show_count(self.simulations as f64)

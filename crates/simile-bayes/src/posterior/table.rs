@@ -61,7 +61,9 @@ fn row(name: &str, estimate: &Estimate) -> Vec<String> {
 /// `value` to the decimal place of the third digit of `spread`.
 pub(crate) fn to_spread(value: f64, spread: f64) -> String {
     let magnitude = |x: f64| x.abs().log10().floor() as i32;
-    if !value.is_finite() || value == 0.0 {
+    if value.is_nan() {
+        return "-".to_owned();
+    } else if !value.is_finite() || value == 0.0 {
         return value.to_string();
     }
     let last = if spread > 0.0 && spread.is_finite() { magnitude(spread) - 2 } else { magnitude(value) - 5 };

@@ -151,3 +151,14 @@ fn study_calibrate_and_compare_run_from_the_command_line() {
     let json = folder.run("compare wide.sim model.sim data.csv --ess 400 --seed 1 --json").success().json();
     assert_eq!(json["models"][0]["name"], "model.sim");
 }
+
+#[test]
+fn a_likelihood_that_had_to_be_overstated_is_exit_3() {
+    let folder = Folder::with(
+        "param top ~ uniform(0, 10)\nsimulate y { y = uniform(0, top) }",
+        "y\n0.31\n0.72\n6.93\n",
+    );
+    let outcome =
+        folder.run("likelihood model.sim data.csv --at top=1 --sims 1e5 --seed 1").says("line 4 (y = 6.93)");
+    assert_eq!(outcome.code, Some(3));
+}

@@ -122,3 +122,43 @@ fn a_plateau_far_from_the_peak() {
     let model = "param a ~ normal(0, 100)\nsimulate y { y = normal(2.3 * inv_logit(a), 1) }";
     assert_right(&fitted(&problem(model, [("y", y)])), &truths);
 }
+
+#[test]
+fn a_comb_of_modes_is_sampled_or_distrusted() {
+    let x: Vec<f64> = rng().random_iter().take(40).map(|u: f64| 100.0 * u).collect();
+    let y: Vec<f64> = x.iter().zip(normals(40)).map(|(x, z)| (7.3 * x).sin() + 0.7 * z).collect();
+    let problem = problem(
+        "param f ~ uniform(0, 50)\nobserve y ~ normal(sin(f * x), 0.7)",
+        [("x", x.clone()), ("y", y.clone())],
+    );
+    let log_likelihood =
+        |f: f64| x.iter().zip(&y).map(|(x, y)| log_normal(*y, (f * x).sin(), 0.7)).sum::<f64>();
+    let mass =
+        |from: u32| quadrature([[f64::from(from), f64::from(from + 1)]], |[f]| log_likelihood(f)).1.exp();
+    assert!(
+        mass(7) / (0..50).map(mass).sum::<f64>() > 0.6,
+        "most of the posterior should be at the true frequency"
+    );
+    for seed in 1..=4 {
+        let posterior = simile_bayes::fit(&problem, &options().seed(seed)).unwrap();
+        let median = posterior.estimate("f").unwrap().q50;
+        assert!(!posterior.is_trusted() || (7.0..8.0).contains(&median), "{posterior}");
+    }
+}
+
+#[test]
+fn four_coarse_values_need_few_simulations() {
+    let y: Vec<f64> = normals(40).iter().map(|z| 1000.0 * (2.5 + 0.7 * z).round()).collect();
+    let cell = |y: f64, mu, sigma| {
+        (normal_cdf((y + 500.0 - mu) / sigma) - normal_cdf((y - 500.0 - mu) / sigma)).ln()
+    };
+    let (truths, _) = quadrature([[1500.0, 3500.0], [200.0, 1800.0]], |[mu, sigma]| {
+        log_normal(mu, 0.0, 1e4) + log_normal(sigma.ln(), 6.0, 3.0) - sigma.ln()
+            + y.iter().map(|y| cell(*y, mu, sigma)).sum::<f64>()
+    });
+    let model =
+        "param mu ~ normal(0, 1e4)\nparam sigma ~ lognormal(6, 3)\nsimulate y { y = normal(mu, sigma) }";
+    let posterior = fitted(&problem(model, [("y", y)]));
+    assert_right(&posterior, &truths);
+    assert!(posterior.simulations() < 100_000_000, "{posterior}");
+}

@@ -44,6 +44,8 @@ const EFFORT: f64 = 3.0;
 /// A cost of binning, in posterior standard deviations, that is worth a whole new design. It is measured by
 /// halving the cells, which shows only about half of it.
 const REFINING: f64 = 0.08;
+/// The fewest draws that show where the posterior is well enough for a check to stand.
+const CHECKED_DRAWS: usize = 800;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Emulation {
@@ -116,10 +118,13 @@ impl Emulation {
         matches!(&self.stage, Stage::Trial(trial) if trial.misfit.is_some() && trial.mcmc.is_finished())
     }
 
-    /// More draws come from the same emulator, whose check stands.
+    /// More draws come from the same emulator, whose check stands unless it had too few draws to go on.
     pub fn reopen(&mut self) {
         if let Stage::Trial(trial) = &mut self.stage {
             trial.mcmc.reopen();
+            if trial.draws().is_none_or(|draws| draws.points().len() < CHECKED_DRAWS) {
+                (trial.breach, trial.check, trial.misfit) = (None, None, None);
+            }
         }
     }
 
@@ -145,8 +150,14 @@ impl Emulation {
             Stage::Pilot => {
                 let pilot = Pilot::run(runner, &self.recipe, &self.candidates, root.named("pilot"))?;
                 let modes = pilot.modes.iter();
-                self.candidates =
-                    modes.map(|m| Candidate { best: m.centre.clone(), spread: m.gaussian.clone() }).collect();
+                let has_unseen_rivals = self.candidates[0].has_unseen_rivals;
+                self.candidates = modes
+                    .map(|m| Candidate {
+                        best: m.centre.clone(),
+                        spread: m.gaussian.clone(),
+                        has_unseen_rivals,
+                    })
+                    .collect();
                 (self.pilot, self.stage) = (Some(pilot), Stage::Design);
             }
             Stage::Design => match (self.saved.clone(), &self.pilot) {

@@ -50,6 +50,7 @@ pub struct History {
     /// Roughly the posterior.
     spread: Gaussian,
     pub modes: usize,
+    pub has_unseen_modes: bool,
     /// The variance to size the simulations for.
     variance: f64,
     pub refinements: usize,
@@ -71,13 +72,19 @@ impl History {
 }
 
 impl Attempt {
-    pub fn first(runner: &mut Runner, context: Context, pilot: Pilot) -> Result<Box<Self>> {
+    pub fn first(
+        runner: &mut Runner,
+        context: Context,
+        pilot: Pilot,
+        has_unseen_modes: bool,
+    ) -> Result<Box<Self>> {
         let mixture =
             Mixture::new(pilot.modes.iter().map(|mode| mode.gaussian.clone()).collect(), &pilot.weights());
         let history = History {
             centre: pilot.modes[0].centre.clone(),
             spread: pilot.spread(context.stream.named("spread")),
             modes: pilot.weights().iter().filter(|weight| **weight > 0.01).count(),
+            has_unseen_modes,
             variance: VARIANCE,
             refinements: 0,
             retunings: 0,
@@ -158,8 +165,8 @@ impl Attempt {
         let costs = self.warmup.costs().unwrap_or_else(|| self.costs.clone());
         let variance = self.sampler.plan.variance(&costs);
         let was_sized_for = self.sampler.plan.variance(&self.costs);
-        let is_off =
-            variance > (1.6 * was_sized_for).max(self.history.variance) || variance < 0.45 * was_sized_for;
+        let is_off = variance > (1.6 * was_sized_for).max(self.history.variance)
+            || (variance < 0.45 * was_sized_for && self.history.modes == 1);
         if is_off && self.may_resize(context) && self.history.resizings < 2 + self.history.refinements {
             let history = History { resizings: self.history.resizings + 1, ..self.history.clone() };
             return self.again(runner, context, history, costs).map(Some);

@@ -21,7 +21,11 @@ impl Mcmc {
             findings.extend(verdict::chains(&quantities, draws, settings.ess(), variance));
         }
         findings.extend(verdict::uninformed(problem, draws, &findings));
-        if history.modes > 1 {
+        if history.has_unseen_modes {
+            let message = "the posterior has many separate peaks, and the search was still finding new ones when it \
+                           ended, so the chains may have missed some. Narrow the priors, or use --method smc with a high --ess";
+            findings.push(Finding::new(Kind::SeveralModes, Severity::Distrust, message));
+        } else if history.modes > 1 {
             let message = format!(
                 "the posterior has {} separate regions of high density, so a mean may lie between them. The \
                  chains move among those that were found; `--method smc` looks for them in another way",

@@ -54,7 +54,8 @@ impl Mcmc {
             Stage::Pilot(candidates) => {
                 let mut pilot = Pilot::run(runner, &self.recipe, candidates, stream.named("pilot"))?;
                 pilot.add_plateaus(runner, stream.named("plateaus"))?;
-                Some(Stage::Chains(Attempt::first(runner, context, pilot)?))
+                pilot.allow_for_every_mode(runner, stream.named("costs"))?;
+                Some(Stage::Chains(Attempt::first(runner, context, pilot, candidates[0].has_unseen_rivals)?))
             }
             Stage::Chains(attempt) if !attempt.warmup.is_done() => {
                 attempt.warm_up(runner, context)?.map(Stage::Chains)

@@ -134,7 +134,7 @@ impl Smc {
         choices.push(Choice::new(
             "particles",
             format!(
-                "{} × {size}, through {} temperatures; {kept} sweeps kept",
+                "{} × {size}, through {} temperatures; sweeps kept: {kept}",
                 settings.chains(),
                 run.temperatures
             ),

@@ -3,13 +3,15 @@
 
 mod adapt;
 mod evolve;
+mod modes;
 mod pilot;
 mod rough;
 mod search;
 mod strays;
 mod views;
 
+pub use modes::Candidate;
 pub use pilot::Pilot;
 pub use rough::Rough;
-pub use search::{Candidate, search};
+pub use search::search;
 pub use views::Views;

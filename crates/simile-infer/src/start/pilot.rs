@@ -9,7 +9,7 @@ use super::adapt::adapt;
 use crate::cells::Fineness;
 use crate::error::Result;
 use crate::gaussian::Gaussian;
-use crate::likelihood::Plan;
+use crate::likelihood::{Batch, Plan};
 use crate::numeric::{largest, normalised_weights, pick};
 use crate::recipe::Recipe;
 use crate::{Runner, Stream};
@@ -108,13 +108,21 @@ impl Pilot {
         let parameters: Arc<[f64]> = problem.prior.parameters(&laid_at).into();
         let (mut plan, mut costs, fineness) =
             recipe.plan(runner, &parameters, fineness, stream.named("plan"))?;
+        // Under a poor estimate, or on an even grid, a cell may be out of all reach. Smoothed counts do without it.
+        let slack = if fineness.is_coarse { 10.0 } else { 300.0 };
+        let usual = |(term, batch): (usize, &Batch)| {
+            let is_settled = !fineness.is_coarse && recipe.grids[term].is_none();
+            if is_settled { f64::INFINITY } else { slack * (batch.rows() * (batch.events.len() + 30)) as f64 }
+        };
+        let most: Vec<f64> = plan.batches().map(usual).collect();
         let ceiling = 8.0 * plan.simulations(problem) as f64;
         for (index, mode) in modes.iter_mut().enumerate() {
             let mut steady_rounds = 0;
             for round in 0..MOST_ROUNDS {
-                plan.share_out(problem, &costs, VARIANCE, None);
+                let bounded: Vec<f64> = costs.iter().zip(&most).map(|(cost, most)| cost.min(*most)).collect();
+                plan.share_out(problem, &bounded, VARIANCE, None);
                 let excess = plan.simulations(problem) as f64 / ceiling;
-                plan.share_out(problem, &costs, VARIANCE * excess.max(1.0), None);
+                plan.share_out(problem, &bounded, VARIANCE * excess.max(1.0), None);
                 let outcome =
                     adapt(runner, &plan, &mode.gaussian, &mode.centre, stream.child(index).child(round))?;
                 let centre = outcome.centre.unwrap_or_else(|| mode.centre.clone());

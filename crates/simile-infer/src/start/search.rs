@@ -1,26 +1,20 @@
-//! The global search: independent islands from the prior, their mirror images, and the distinct modes
-//! among them.
-
-use serde::{Deserialize, Serialize};
+//! The global search: independent islands from the prior, until they keep ending at the same modes.
 
 use super::evolve::{Island, evolve};
+use super::modes::{Candidate, Modes};
 use super::rough::{Rough, Scored};
 use crate::error::{FitError, Result};
-use crate::gaussian::{Gaussian, standard_normals};
+use crate::gaussian::standard_normals;
 use crate::numeric::normal_cdf;
 use crate::{MAX_STEPS, Problem, Runner, Stream};
 
 /// Vague priors make some loops very long, so the search first tries with this limit on steps.
 const FIRST_MAX_STEPS: u32 = 300;
-const MOST_MODES: usize = 8;
+/// Fleets of islands to send out while modes keep turning up: with simulated terms, and without, which is cheap.
+const MOST_FLEETS: [usize; 2] = [4, 40];
+/// Without simulated terms, this many are always sent.
+const CHEAP_FLEETS: usize = 4;
 const SEEDING_ROUNDS: usize = 24;
-
-/// A place that may hold posterior mass.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Candidate {
-    pub best: Vec<f64>,
-    pub spread: Gaussian,
-}
 
 /// The candidates, best first.
 pub fn search(runner: &mut Runner, stream: Stream) -> Result<Vec<Candidate>> {
@@ -36,11 +30,41 @@ pub fn search(runner: &mut Runner, stream: Stream) -> Result<Vec<Candidate>> {
                 evolve(runner, &rough, &mut islands, attempt.named("evolve"))?;
                 islands.sort_by(|a, b| b.best().score.total_cmp(&a.best().score));
                 if is_last || !is_held_back(runner, &mut rough, &islands[0])? {
-                    return distinct_modes(runner, &rough, &islands);
+                    return exhaust(runner, &rough, islands, attempt.named("more"));
                 }
             }
         }
         rough.max_steps = (rough.max_steps * 20).min(MAX_STEPS);
+    }
+}
+
+/// Sends out more islands until each mode that matters has been found again and again.
+fn exhaust(
+    runner: &mut Runner,
+    rough: &Rough,
+    mut islands: Vec<Island>,
+    stream: Stream,
+) -> Result<Vec<Candidate>> {
+    let is_cheap = runner.problem.simulated.is_empty();
+    let mut fleets = 1;
+    loop {
+        if !is_cheap || fleets >= CHEAP_FLEETS {
+            let modes = Modes::among(runner, rough, &islands)?;
+            if modes.are_found(if islands.len() < 8 { 2 } else { 3 })
+                || fleets == MOST_FLEETS[usize::from(is_cheap)]
+            {
+                return modes.candidates(runner, rough, &islands[0].spread());
+            }
+        }
+        let mut fleet = match seed(runner, rough, stream.child(fleets)) {
+            // Luck found a start the first time, and the islands from then will have to do.
+            Err(FitError::Input(_) | FitError::EndlessLoop { .. }) => Vec::new(),
+            fleet => fleet?,
+        };
+        evolve(runner, rough, &mut fleet, stream.child(fleets).named("evolve"))?;
+        islands.extend(fleet);
+        islands.sort_by(|a, b| b.best().score.total_cmp(&a.best().score));
+        fleets += 1;
     }
 }
 
@@ -119,86 +143,4 @@ fn explain(problem: &Problem, tried: &[Scored]) -> FitError {
         ),
     };
     FitError::Input(format!("no start was found: {cause}"))
-}
-
-fn distinct_modes(runner: &mut Runner, rough: &Rough, islands: &[Island]) -> Result<Vec<Candidate>> {
-    let d = runner.problem.dimension();
-    // Generous, because the rough likelihood ranks modes poorly.
-    let lowest = islands[0].best().score - rough.weight * (15.0 + 2.0 * d as f64);
-    // An island may still lie across two modes, so its furthest member is looked at too.
-    let mut peaks: Vec<Scored> =
-        islands.iter().map(Island::best).chain(islands.iter().map(Island::furthest)).cloned().collect();
-    let mut modes: Vec<Scored> = Vec::new();
-    let mut next = 0;
-    while next < peaks.len() && modes.len() < MOST_MODES {
-        let peak = peaks[next].clone();
-        next += 1;
-        let mut is_new = peak.score >= lowest;
-        for mode in &modes {
-            is_new = is_new
-                && is_valley_between(runner, rough, &peak.point, &mode.point, peak.score.min(mode.score))?;
-        }
-        if is_new {
-            peaks.splice(next..next, rough.score(runner, mirror_images(&peak.point))?);
-            modes.push(peak);
-        }
-    }
-    let scales = islands[0].spread();
-    modes.iter().map(|mode| candidate(runner, rough, mode, &scales)).collect()
-}
-
-/// Measures a mode's width along each axis, on a ladder of steps about `scales`.
-fn candidate(runner: &mut Runner, rough: &Rough, mode: &Scored, scales: &Gaussian) -> Result<Candidate> {
-    let ladder = |k: usize| (-16..=10).map(move |rung| scales.sd(k) * f64::from(rung).exp2());
-    let width = |k: usize| {
-        let moved = |step: f64| {
-            let mut point = mode.point.clone();
-            point[k] += step;
-            point
-        };
-        let scored = rough.score(runner, ladder(k).flat_map(|step| [moved(step), moved(-step)]).collect())?;
-        // The gentler side, because a mode may stand at the edge of a cliff.
-        let mut drops =
-            ladder(k).zip(scored.chunks(2).map(|pair| mode.score - pair[0].score.max(pair[1].score)));
-        let clear = rough.weight * (4.0 + 0.25 * mode.point.len() as f64);
-        let found = drops.find(|(_, drop)| *drop > clear);
-        // Too wide is the safer error: it makes the curvature plain.
-        Ok(found.map_or(scales.sd(k), |(step, drop)| step / drop.min(4.0 * clear).sqrt()))
-    };
-    let widths = (0..mode.point.len()).map(width).collect::<Result<Vec<f64>>>()?;
-    Ok(Candidate { best: mode.point.clone(), spread: Gaussian::diagonal(mode.point.clone(), &widths) })
-}
-
-/// The point with one, two or all signs flipped, and with two coordinates swapped: the symmetries behind
-/// most second modes.
-fn mirror_images(point: &[f64]) -> Vec<Vec<f64>> {
-    let image = |change: &dyn Fn(&mut [f64])| {
-        let mut image = point.to_vec();
-        change(&mut image);
-        image
-    };
-    let mut images = vec![point.iter().map(|x| -x).collect()];
-    for a in 0..point.len() {
-        images.push(image(&|image| image[a] = -image[a]));
-        for b in 0..a {
-            images.push(image(&|image| image.swap(a, b)));
-            images.push(image(&|image| (image[a], image[b]) = (-image[a], -image[b])));
-        }
-    }
-    images
-}
-
-fn is_valley_between(
-    runner: &mut Runner,
-    rough: &Rough,
-    a: &[f64],
-    b: &[f64],
-    lower_end: f64,
-) -> Result<bool> {
-    let between = |t: f64| a.iter().zip(b).map(|(a, b)| a + t * (b - a)).collect();
-    let scored = rough.score(runner, [0.1, 0.25, 0.5, 0.75, 0.9].map(between).to_vec())?;
-    // The ends are the best of noisy scores, so they stand above their surroundings.
-    let rows = runner.problem.simulated.iter().map(|term| term.rows()).sum::<usize>().min(100) as f64;
-    let depth = rough.weight * (1.0 + 0.5 * rows.sqrt() + 0.25 * a.len() as f64);
-    Ok(scored.iter().any(|scored| scored.score < lower_end - depth))
 }

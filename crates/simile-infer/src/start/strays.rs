@@ -14,6 +14,10 @@ const PRIOR_QUANTILES: [f64; 8] = [0.01, 0.06, 0.2, 0.4, 0.6, 0.8, 0.94, 0.99];
 /// A share of the posterior that is too small to move any summary.
 const NEGLIGIBLE: f64 = 1e-4;
 
+const FEW_ROWS: usize = 20;
+/// How many times the simulations of the heaviest mode another may ask for.
+const DEAREST_MODE: f64 = 30.0;
+
 impl Pilot {
     /// A Gaussian can wander from its own mode to another. So a candidate that none covers gets one, if
     /// its density is anywhere near theirs.
@@ -30,7 +34,7 @@ impl Pilot {
                 plan.evaluate(runner, (0..REPEATS).map(|i| (point.clone(), stream.child(i))).collect())?;
             Ok(log_sum_exp(&repeats.iter().map(Evaluation::log_posterior).collect::<Vec<_>>()))
         };
-        for Candidate { best, spread } in candidates {
+        for Candidate { best, spread, .. } in candidates {
             if self.covers(best) {
                 continue;
             }
@@ -54,6 +58,7 @@ impl Pilot {
         let log_peak =
             log_sum_exp(&repeats.iter().map(Evaluation::smoothed_log_posterior).collect::<Vec<_>>())
                 - 4f64.ln();
+        let rows: usize = problem.simulated.iter().map(|term| term.rows()).sum();
         for k in 0..centre.len() {
             let values = sorted(prior.iter().map(|point| point[k]));
             let stops = PRIOR_QUANTILES.map(|p| quantile(&values, p));
@@ -67,7 +72,12 @@ impl Pilot {
             for is_above in [false, true] {
                 let side: Vec<&Evaluation> =
                     far.iter().filter(|e| (e.point[k] > centre[k]) == is_above).collect();
-                let logs: Vec<f64> = side.iter().map(|e| e.log_posterior()).collect();
+                // The simulations were sized for the peak, so out here an estimate may be zero for want of them.
+                // Smoothing mends that, but with only a few rows it would make a plateau of anything.
+                let log_density = |e: &&Evaluation| {
+                    if rows < FEW_ROWS { e.log_posterior() } else { e.smoothed_log_posterior() }
+                };
+                let logs: Vec<f64> = side.iter().map(log_density).collect();
                 let log_share = log_sum_exp(&logs) - log_peak + (spacing / (2.5 * gaussian.sd(k))).ln();
                 if log_share.is_finite() && log_share > NEGLIGIBLE.ln() {
                     let points: Vec<&[f64]> = side.iter().map(|e| &e.point[..]).collect();
@@ -77,6 +87,23 @@ impl Pilot {
                     let gaussian = Gaussian::diagonal(along.mean.clone(), &sds);
                     self.modes.push(Mode { gaussian, centre: along.mean, log_mass: log_mass + log_share });
                 }
+            }
+        }
+        Ok(())
+    }
+
+    /// Raises the costs to those of the dearest mode, since chains hardly enter one whose estimates are too noisy.
+    pub fn allow_for_every_mode(&mut self, runner: &mut Runner, stream: Stream) -> Result<()> {
+        let problem = runner.problem;
+        let (mut plan, base) = (self.plan.clone(), self.costs.clone());
+        plan.share_out(problem, &base, 1.0 / DEAREST_MODE, None);
+        let others = self.modes.iter().zip(self.weights()).skip(1).filter(|(_, weight)| *weight > 0.002);
+        let points = others.enumerate().map(|(index, (mode, _))| (mode.centre.clone(), stream.child(index)));
+        for evaluation in
+            plan.evaluate(runner, points.collect())?.iter().filter(|e| e.log_simulated.is_finite())
+        {
+            for ((cost, own), base) in self.costs.iter_mut().zip(&evaluation.costs).zip(&base) {
+                *cost = cost.max(own.min(DEAREST_MODE * base));
             }
         }
         Ok(())

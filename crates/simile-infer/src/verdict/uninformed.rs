@@ -24,7 +24,9 @@ pub fn uninformed(problem: &Problem, draws: &Draws, other: &[Finding]) -> Option
         let [before, after] = [&before, &after].map(|draws| sorted(draws.iter().map(|draw| draw[*k])));
         let gap =
             |p: f64| after.partition_point(|x| *x < quantile(&before, p)) as f64 / after.len() as f64 - p;
-        (1..20).all(|i| gap(f64::from(i) / 20.0).abs() < SAME)
+        // A very skewed prior can keep its bulk and lose the tail that held its mean.
+        let keeps_tails = gap(0.04) > -0.035 && gap(0.96) < 0.035;
+        keeps_tails && (1..20).all(|i| gap(f64::from(i) / 20.0).abs() < SAME)
     };
     let names: Vec<String> = (0..d).filter(is_unchanged).map(|k| prior.names()[k].clone()).collect();
     let message = format!(
