@@ -84,7 +84,8 @@ impl Attempt {
             centre: pilot.modes[0].centre.clone(),
             spread: pilot.spread(context.stream.named("spread")),
             modes: pilot.weights().iter().filter(|weight| **weight > 0.01).count(),
-            has_unseen_modes,
+            // Noise in the rough likelihood can look like many peaks, which the pilot then finds to be one.
+            has_unseen_modes: has_unseen_modes && pilot.modes.len() > 1,
             variance: VARIANCE,
             refinements: 0,
             retunings: 0,

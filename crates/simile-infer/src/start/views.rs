@@ -112,7 +112,7 @@ impl Sample<'_> {
         let (lo, hi) = (finite[first], finite[first + k - 1]);
         let radius = (x - lo).abs().max((hi - x).abs());
         let is_tied = radius <= self.resolution / 2.0;
-        let width = if is_tied { self.resolution } else { 2.0 * radius + self.resolution };
+        let width = (2.0 * radius).max(self.resolution);
         let near =
             if is_tied { self.between(x - width / 2.0, x + width / 2.0).max(k as f64) } else { k as f64 };
         // The bulk's own spread, where the window has none: a count or a label.
