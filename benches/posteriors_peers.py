@@ -14,7 +14,7 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import timedelta
-from multiprocessing import Value
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -75,38 +75,38 @@ def load(example: str) -> Case:
 class Simulator:
     """Scaled summaries of one data set, with a count of the rows made in all processes."""
 
-    def __init__(self, case: Case) -> None:
-        self.case, self.count = case, len(case.observed)
+    def __init__(self, case: Case, scratch: Path) -> None:
+        self.case, self.count, self.tally = case, len(case.observed), scratch / "tally"
         rng = np.random.default_rng(1)
         pilot = [case.summaries(case.rows(rng, np.array(case.truth), self.count)) for _ in range(500)]
         self.scale = np.std(pilot, axis=0)
         self.observed = case.summaries(case.observed) / self.scale
 
     def __call__(self, rng: np.random.Generator, point: Floats) -> Floats:
-        with ROWS.get_lock():
-            ROWS.value += self.count
+        # A byte for each data set, because a file is what every kind of worker can share.
+        with self.tally.open("ab") as tally:
+            tally.write(b".")
         with np.errstate(all="ignore"):
             summaries = self.case.summaries(self.case.rows(rng, point, self.count)) / self.scale
         return np.asarray(np.nan_to_num(summaries, nan=1e100, posinf=1e100, neginf=-1e100))
 
 
-ROWS = Value("q", 0)
-
-
-def result(case: Case, points: Floats, weights: Floats, seconds: float) -> Result:
+def result(simulate: Simulator, points: Floats, weights: Floats, seconds: float) -> Result:
+    case, simulations = simulate.case, simulate.tally.stat().st_size * simulate.count
+    simulate.tally.unlink()
     parameters = {}
     for (name, is_log, _, _), values in zip(case.priors, points.T, strict=True):
         values = np.exp(values) if is_log else values
         mean = np.average(values, weights=weights)
         parameters[name] = {"mean": mean, "sd": np.sqrt(np.average((values - mean) ** 2, weights=weights))}
-    return {"parameters": parameters, "seconds": seconds, "simulations": ROWS.value}
+    return {"parameters": parameters, "seconds": seconds, "simulations": simulations}
 
 
-def with_pyabc(case: Case, budget: float) -> Result:
+def with_pyabc(case: Case, budget: float, scratch: Path) -> Result:
     """ABC-SMC with its defaults. The generation under way when the time is up is finished."""
     import pyabc
 
-    simulate, names = Simulator(case), [name for name, *_ in case.priors]
+    simulate, names = Simulator(case, scratch), [name for name, *_ in case.priors]
 
     def model(parameters: dict[str, float]) -> dict[str, Floats]:
         # pyABC seeds NumPy's global generator in each worker.
@@ -116,29 +116,27 @@ def with_pyabc(case: Case, budget: float) -> Result:
     prior = pyabc.Distribution(**{name: pyabc.RV("norm", mean, sd) for name, _, mean, sd in case.priors})
     sampler = pyabc.sampler.MulticoreEvalParallelSampler(n_procs=CORES)
     abc = pyabc.ABCSMC(model, prior, pyabc.PNormDistance(p=2), population_size=500, sampler=sampler)
-    with tempfile.TemporaryDirectory() as scratch:
-        abc.new(f"sqlite:///{scratch}/abc.db", {"summaries": simulate.observed})
-        start = time.perf_counter()
-        history = abc.run(max_walltime=timedelta(seconds=budget))
-        seconds = time.perf_counter() - start
-        points, weights = history.get_distribution()
-    return result(case, points[names].to_numpy(), weights, seconds)
+    abc.new(f"sqlite:///{scratch}/abc.db", {"summaries": simulate.observed})
+    start = time.perf_counter()
+    history = abc.run(max_walltime=timedelta(seconds=budget))
+    seconds = time.perf_counter() - start
+    points, weights = history.get_distribution()
+    return result(simulate, points[names].to_numpy(), weights, seconds)
 
 
-def with_pymc(case: Case, budget: float) -> Result:
+def with_pymc(case: Case, budget: float, scratch: Path) -> Result:
     """SMC has no time limit, so the tolerance is tightened until a run takes longer than the budget.
 
     The run nearest the exact posterior is reported, which no user could pick.
     """
     import pymc as pm
 
-    simulate, names = Simulator(case), [name for name, *_ in case.priors]
+    simulate, names = Simulator(case, scratch), [name for name, *_ in case.priors]
 
     def summaries(rng: np.random.Generator, *point: Floats, size: object = None) -> Floats:
         return simulate(rng, np.array([float(np.ravel(x)[0]) for x in point[: len(names)]]))
 
     def sample(epsilon: float, draws: int) -> Result:
-        ROWS.value = 0
         with pm.Model():
             point = [pm.Normal(name, mean, sd) for name, _, mean, sd in case.priors]
             pm.Simulator("s", summaries, *point, epsilon=epsilon, observed=simulate.observed)
@@ -153,7 +151,7 @@ def with_pymc(case: Case, budget: float) -> Result:
             )
             seconds = time.perf_counter() - start
         points = np.column_stack([trace.posterior[name].to_numpy().ravel() for name in names])
-        return result(case, points, np.ones(len(points)), seconds)
+        return result(simulate, points, np.ones(len(points)), seconds)
 
     sample(5.0, 30)
     results: list[Result] = []
@@ -167,4 +165,5 @@ def with_pymc(case: Case, budget: float) -> Result:
 if __name__ == "__main__":
     logging.disable(logging.WARNING)
     peer = {"pyabc": with_pyabc, "pymc": with_pymc}[sys.argv[1]]
-    print(json.dumps(peer(load(sys.argv[2]), float(sys.argv[3]))))
+    with tempfile.TemporaryDirectory() as folder:
+        print(json.dumps(peer(load(sys.argv[2]), float(sys.argv[3]), Path(folder))))

@@ -153,6 +153,22 @@ impl Pilot {
         Gaussian::of(&draws.iter().map(Vec::as_slice).collect::<Vec<_>>(), &[1.0 / 2000.0; 2000], 0.01)
     }
 
+    /// How many modes hold a part of the posterior that matters, well away from each heavier one.
+    pub fn separate_modes(&self) -> usize {
+        let is_apart = |index: usize| {
+            let centre = &self.modes[index].centre;
+            self.modes[..index]
+                .iter()
+                .all(|other| other.gaussian.distance(centre) > 9.0 + centre.len() as f64)
+        };
+        self.weights()
+            .iter()
+            .enumerate()
+            .filter(|(index, weight)| **weight > 0.01 && is_apart(*index))
+            .count()
+            .max(1)
+    }
+
     pub fn weights(&self) -> Vec<f64> {
         normalised_weights(&self.modes.iter().map(|mode| mode.log_mass).collect::<Vec<_>>())
     }
