@@ -80,13 +80,12 @@ impl Attempt {
     ) -> Result<Box<Self>> {
         let mixture =
             Mixture::new(pilot.modes.iter().map(|mode| mode.gaussian.clone()).collect(), &pilot.weights());
-        let modes = pilot.separate_modes();
+        let modes = pilot.separate_modes(0.01);
         let history = History {
             centre: pilot.modes[0].centre.clone(),
             spread: pilot.spread(context.stream.named("spread")),
             modes,
-            // Noise in the rough likelihood can look like many peaks, which the pilot then finds to be one.
-            has_unseen_modes: has_unseen_modes && modes > 1,
+            has_unseen_modes,
             variance: VARIANCE,
             refinements: 0,
             retunings: 0,

@@ -53,9 +53,13 @@ impl Mcmc {
             Stage::Search => Some(Stage::Pilot(search(runner, stream.named("search"))?)),
             Stage::Pilot(candidates) => {
                 let mut pilot = Pilot::run(runner, &self.recipe, candidates, stream.named("pilot"))?;
+                // Noise in the rough likelihood can look like many peaks, which the pilot then finds to be one.
+                let has_peaks = pilot.separate_modes(0.0) > 1;
                 pilot.add_plateaus(runner, stream.named("plateaus"))?;
+                let is_rugged =
+                    candidates[0].has_unseen_rivals && (has_peaks || pilot.separate_modes(0.01) > 1);
                 pilot.allow_for_every_mode(runner, stream.named("costs"))?;
-                Some(Stage::Chains(Attempt::first(runner, context, pilot, candidates[0].has_unseen_rivals)?))
+                Some(Stage::Chains(Attempt::first(runner, context, pilot, is_rugged)?))
             }
             Stage::Chains(attempt) if !attempt.warmup.is_done() => {
                 attempt.warm_up(runner, context)?.map(Stage::Chains)

@@ -153,8 +153,8 @@ impl Pilot {
         Gaussian::of(&draws.iter().map(Vec::as_slice).collect::<Vec<_>>(), &[1.0 / 2000.0; 2000], 0.01)
     }
 
-    /// How many modes hold a part of the posterior that matters, well away from each heavier one.
-    pub fn separate_modes(&self) -> usize {
+    /// How many modes hold more than `share` of the posterior, well away from each heavier one.
+    pub fn separate_modes(&self, share: f64) -> usize {
         let is_apart = |index: usize| {
             let centre = &self.modes[index].centre;
             self.modes[..index]
@@ -164,7 +164,7 @@ impl Pilot {
         self.weights()
             .iter()
             .enumerate()
-            .filter(|(index, weight)| **weight > 0.01 && is_apart(*index))
+            .filter(|(index, weight)| **weight > share && is_apart(*index))
             .count()
             .max(1)
     }
