@@ -73,6 +73,11 @@ impl Gaussian {
         squared_norm(self.row(k)).sqrt()
     }
 
+    /// The unit vector along which coordinate `k` grows, in the coordinates that make `self` standard.
+    pub fn axis(&self, k: usize) -> Vec<f64> {
+        (0..self.dimension()).map(|j| self.row(k).get(j).map_or(0.0, |l| l / self.sd(k))).collect()
+    }
+
     pub fn whiten(&self, point: &[f64]) -> Vec<f64> {
         let mut z = Vec::with_capacity(point.len());
         for (k, (x, mean)) in point.iter().zip(&self.mean).enumerate() {

@@ -1,21 +1,28 @@
 //! Makes cells finer where binning was measured to matter.
 
 use crate::Problem;
-use crate::cells::Layout;
+use crate::cells::{BOTTOM_LEVEL, Layout};
 use crate::likelihood::Plan;
 use crate::recipe::Recipe;
-use crate::watch::{BinningCost, CellCost};
+use crate::watch::{BinningCost, CellCost, Loss};
 
+pub const MOST_REFINEMENTS: usize = 4;
 /// A change, in posterior standard deviations, that is worth more simulations.
 const TOLERANCE: f64 = 0.04;
 const ERRORS: f64 = 2.5;
+/// What halving would regain is three quarters of all that is lost, so this leaves an unmeasured error of
+/// about [`TOLERANCE`].
+const LOSS_TOLERANCE: f64 = 0.004;
 /// The most that one cell may add to the simulations of an estimate.
 const DEAREST_CELL: f64 = 1e6;
+/// Cells are not refined beyond this many simulations an estimate.
+const DEAREST_PLAN: u64 = 60_000_000;
 
 /// A plan with finer cells, if binning matters and chosen cells are to blame.
 pub fn refine(problem: &Problem, recipe: &Recipe, plan: &Plan, cost: &BinningCost) -> Option<Plan> {
-    let worst = cost.beyond(TOLERANCE, ERRORS)?;
-    if plan.unreachable().next().is_some() {
+    // Halving a cell in every column multiplies the simulations by up to two for each.
+    let columns = problem.simulated.iter().map(|term| term.columns.len()).max()?;
+    if plan.unreachable().next().is_some() || plan.simulations(problem) << columns.min(6) > DEAREST_PLAN {
         return None;
     }
     let batches: Vec<_> = plan.batches().collect();
@@ -27,19 +34,39 @@ pub fn refine(problem: &Problem, recipe: &Recipe, plan: &Plan, cost: &BinningCos
         recipe.grids[term].is_none() && cell.price - due < dearest
     };
     let free: Vec<&CellCost> = cost.cells.iter().filter(is_free).collect();
-    let blame =
-        |cells: &[&CellCost]| cells.iter().map(|cell| cell.changes[worst]).sum::<f64>() / cost.changes[worst];
-    if blame(&free) < 0.3 {
-        return None;
-    }
-    let stands_out = |cell: &&CellCost| cell.changes[worst].abs() > TOLERANCE.max(3.0 * cell.errors[worst]);
-    let culprits: Vec<&CellCost> = free.iter().copied().filter(stands_out).collect();
-    let is_local = blame(&culprits) > 0.7;
+    let (cells, halvings) = match Loss::beyond(&free, LOSS_TOLERANCE) {
+        // Each halving leaves a quarter of the loss.
+        Some((kind, times)) => (losing(&free, kind), if times > 3.0 && columns == 1 { 2 } else { 1 }),
+        None => (moving(&free, cost)?, 1),
+    };
     let mut layouts: Vec<Layout> = plan.terms.iter().map(|term| term.layout.clone()).collect();
-    for cell in culprits.iter().chain(if is_local { &[][..] } else { &free }) {
+    for cell in cells {
         let (term, batch) = batches[cell.batch];
         let levels = &mut layouts[term].groups[batch.group].levels;
-        batch.events[cell.event].rows.iter().for_each(|&row| levels[row] -= 1);
+        for &row in &batch.events[cell.event].rows {
+            levels[row] = (levels[row] - halvings).max(BOTTOM_LEVEL + 1).min(levels[row]);
+        }
     }
     Some(Plan::new(problem, layouts, plan.estimator))
+}
+
+/// The cells that lose information: those that stand out if they explain the loss, or else all.
+fn losing<'c>(free: &[&'c CellCost], kind: usize) -> Vec<&'c CellCost> {
+    let total = Loss::total(free, kind).size;
+    let stands_out = |cell: &&CellCost| {
+        let Loss { size, error } = cell.losses[kind];
+        size > (3.0 * error).max(0.3 * total / free.len() as f64)
+    };
+    let culprits: Vec<&CellCost> = free.iter().copied().filter(stands_out).collect();
+    if Loss::total(&culprits, kind).size > 0.7 * total { culprits } else { free.to_vec() }
+}
+
+/// Likewise the cells that move the posterior, if it moves and `free` ones are to blame.
+fn moving<'c>(free: &[&'c CellCost], cost: &BinningCost) -> Option<Vec<&'c CellCost>> {
+    let worst = cost.beyond(TOLERANCE, ERRORS)?;
+    let blame =
+        |cells: &[&CellCost]| cells.iter().map(|cell| cell.changes[worst]).sum::<f64>() / cost.changes[worst];
+    let stands_out = |cell: &&CellCost| cell.changes[worst].abs() > TOLERANCE.max(3.0 * cell.errors[worst]);
+    let culprits: Vec<&CellCost> = free.iter().copied().filter(stands_out).collect();
+    (blame(free) >= 0.3).then(|| if blame(&culprits) > 0.7 { culprits } else { free.to_vec() })
 }

@@ -10,7 +10,7 @@ mod settle;
 pub use choose::{Fineness, choose};
 pub use even::{default_intervals, even, even_widths};
 pub use lattice::Lattice;
-pub use layout::{Cell, Layout, Style};
+pub use layout::{BOTTOM_LEVEL, Cell, Layout, Style};
 
 /// `[lo, hi)`. An infinite end includes the infinite value.
 pub type Span = [f64; 2];

@@ -27,6 +27,7 @@ use crate::refine::refine;
 use crate::sampler::Draws;
 use crate::start::{Candidate, Pilot, search};
 use crate::verdict::{self, Finding};
+use crate::watch::{BinningCost, Loss};
 use crate::{Journal, Problem, Runner, Settings, Stream};
 use build::Build;
 use check::Check;
@@ -337,7 +338,11 @@ impl Trial {
             let has_freedom = recipe.simulations.is_none() || inputs.iter().any(|input| !input.is_given);
             let may_improve = has_freedom && (self.breach.is_some() || fault.is_some());
             is_near = self.breach.is_none() && fault.is_none_or(|fault| fault.is_slight());
-            let cost = check.binning().filter(|cost| is_near && cost.beyond(REFINING, 0.0).is_some());
+            let is_costly = |cost: &BinningCost| {
+                let cells: Vec<_> = cost.cells.iter().collect();
+                cost.beyond(REFINING, 0.0).is_some() || Loss::beyond(&cells, 3.0 * REFINING.powi(2)).is_some()
+            };
+            let cost = check.binning().filter(|cost| is_near && is_costly(cost));
             match cost.and_then(|cost| refine(problem, recipe, &check.plan, &cost)) {
                 Some(finer) => (plan, history.refinements) = (finer, history.refinements + 1),
                 None if may_improve => {}

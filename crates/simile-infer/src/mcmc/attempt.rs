@@ -10,18 +10,15 @@ use crate::likelihood::{Estimator, Plan};
 use crate::numeric::show_count;
 use crate::outcome::Quantity;
 use crate::recipe::{Recipe, VARIANCE, measure_costs};
-use crate::refine::refine;
-use crate::sampler::{Draws, Mixture, Proposal, Sampler, Warmup};
+use crate::refine::{MOST_REFINEMENTS, refine};
+use crate::sampler::{Draws, Proposal, Sampler, Warmup};
 use crate::settings::MOST_VALUES;
 use crate::start::Pilot;
 use crate::verdict::{self, Finding};
 use crate::watch::Watch;
 use crate::{Runner, Settings, SimulatedTerm, Stream};
 
-const MOST_REFINEMENTS: usize = 4;
 const MOST_RETUNINGS: usize = 3;
-/// Cells are not refined beyond this many simulations an estimate.
-const DEAREST_REFINEMENT: u64 = 60_000_000;
 
 /// Chains on one plan. A new plan makes a new attempt, and the old draws are dropped.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -78,8 +75,7 @@ impl Attempt {
         pilot: Pilot,
         has_unseen_modes: bool,
     ) -> Result<Box<Self>> {
-        let mixture =
-            Mixture::new(pilot.modes.iter().map(|mode| mode.gaussian.clone()).collect(), &pilot.weights());
+        let mixture = pilot.mixture(&pilot.ridges(runner, context.stream.named("ridges"))?);
         let modes = pilot.separate_modes(0.01);
         let history = History {
             centre: pilot.modes[0].centre.clone(),
@@ -254,13 +250,10 @@ impl Attempt {
         else {
             return Ok(None);
         };
-        // Halving a cell in every column multiplies the simulations by up to two for each.
-        let columns = problem.simulated.iter().map(|term| term.columns.len()).max().unwrap_or(0);
-        if self.sampler.plan.simulations(problem) << columns.min(6) > DEAREST_REFINEMENT {
-            return Ok(None);
-        }
         runner.report("refining cells", None);
-        let history = History { refinements: self.history.refinements + 1, ..self.history.clone() };
+        let draws = self.draws.thinned(2000);
+        let spread = Gaussian::of(&draws, &vec![1.0 / draws.len() as f64; draws.len()], 1.0);
+        let history = History { refinements: self.history.refinements + 1, spread, ..self.history.clone() };
         let centre: Arc<[f64]> = problem.prior.parameters(&history.centre).into();
         let costs = measure_costs(runner, &mut plan, &centre, history.stream(context.stream).named("costs"))?;
         Self::new(runner, context, history, plan, costs, self.sampler.proposal.clone()).map(Some)

@@ -10,7 +10,8 @@ use crate::gaussian::Gaussian;
 use crate::likelihood::Estimator;
 use crate::numeric::log_sum_exp;
 use crate::outcome::{Choice, Quantity};
-use crate::recipe::{Recipe, VARIANCE};
+use crate::recipe::{Recipe, VARIANCE, measure_costs};
+use crate::refine::{MOST_REFINEMENTS, refine};
 use crate::sampler::{Draws, Mixture, Proposal};
 use crate::settings::{DEFAULT_ESS, MOST_VALUES};
 use crate::start::{Candidate, Pilot, Rough, search};
@@ -34,6 +35,8 @@ const LARGEST_EVIDENCE_ERROR: f64 = 0.5;
 pub struct Smc {
     recipe: Recipe,
     stage: Stage,
+    #[serde(default)]
+    refinements: usize,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -72,7 +75,7 @@ impl Smc {
             ));
         }
         let recipe = Recipe::new(problem, Estimator::Unbiased, settings.intervals, settings.simulations)?;
-        Ok(Self { recipe, stage: Stage::Search })
+        Ok(Self { recipe, stage: Stage::Search, refinements: 0 })
     }
 
     pub fn is_finished(&self) -> bool {
@@ -96,6 +99,14 @@ impl Smc {
                 self.stage = Stage::Particles(Box::new(Run::new(runner, settings, pilot, &rough, stream)?));
             }
             Stage::Particles(run) => {
+                let stream = if self.refinements == 0 { stream } else { stream.child(self.refinements) };
+                if self.refinements < MOST_REFINEMENTS
+                    && let Some(pilot) = run.with_finer_cells(runner, &self.recipe, stream.named("costs"))?
+                {
+                    **run = Run::new(runner, settings, pilot, &rough, stream.named("finer"))?;
+                    self.refinements += 1;
+                    return Ok(());
+                }
                 let stream = stream.named("particles").child(run.temperatures).child(run.sweeps);
                 let care = if run.population.place.is_end() { 2 } else { 1 };
                 let is_mixed = run.moves >= MOVES * care as f64 || run.sweeps >= MOST_SWEEPS * care;
@@ -129,7 +140,8 @@ impl Smc {
             findings.extend(verdict::uninformed(problem, &draws, &findings));
         }
         findings.extend(run.misfit.iter().flatten().cloned());
-        let mut choices = plan_choices(problem, &self.recipe, plan, variance, binning.as_ref(), 0);
+        let mut choices =
+            plan_choices(problem, &self.recipe, plan, variance, binning.as_ref(), self.refinements);
         let (size, kept) = (run.population.island_size(), run.kept.len());
         choices.push(Choice::new(
             "particles",
@@ -185,6 +197,29 @@ impl Run {
             kept: Vec::new(),
             misfit: None,
         })
+    }
+
+    /// The pilot to start again from, if the sweeps before the first kept one show that binning matters.
+    fn with_finer_cells(
+        &self,
+        runner: &mut Runner,
+        recipe: &Recipe,
+        stream: Stream,
+    ) -> Result<Option<Pilot>> {
+        let (problem, plan) = (runner.problem, &self.pilot.plan);
+        let cost = self.watch.binning_cost(plan).filter(|_| self.kept.is_empty());
+        let Some(mut plan) = cost.and_then(|cost| refine(problem, recipe, plan, &cost)) else {
+            return Ok(None);
+        };
+        runner.report("refining cells", None);
+        let centre = problem.prior.parameters(&self.pilot.modes[0].centre).into();
+        let costs = measure_costs(runner, &mut plan, &centre, stream)?;
+        recipe.size(problem, &mut plan, &costs, VARIANCE);
+        // The pilot's masses are probabilities of the cells, so they shrink with them.
+        let shrinkage = plan.log_volume(problem) - self.pilot.plan.log_volume(problem);
+        let mut pilot = Pilot { plan, costs, ..self.pilot.clone() };
+        pilot.modes.iter_mut().for_each(|mode| mode.log_mass += shrinkage);
+        Ok(Some(pilot))
     }
 
     fn heat(&mut self, runner: &mut Runner, rough: &Rough, stream: Stream) -> Result<()> {

@@ -141,7 +141,7 @@ fn newton_step(
 
 /// The weights raised to the highest power up to one that leaves an effective size of `wanted`, and
 /// whether that power is below one.
-fn tempered(log_weights: &[f64], wanted: f64) -> (Vec<f64>, bool) {
+pub fn tempered(log_weights: &[f64], wanted: f64) -> (Vec<f64>, bool) {
     let at = |power: f64| normalised_weights(&log_weights.iter().map(|x| x * power).collect::<Vec<_>>());
     let powers = std::iter::successors(Some(1.0), |power| Some(power * 0.8)).take(150);
     let power = powers.into_iter().find(|power| effective_size(&at(*power)) >= wanted).unwrap_or(1e-15);

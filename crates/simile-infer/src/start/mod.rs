@@ -5,6 +5,7 @@ mod adapt;
 mod evolve;
 mod modes;
 mod pilot;
+mod ridges;
 mod rough;
 mod search;
 mod strays;

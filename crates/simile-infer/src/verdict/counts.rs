@@ -4,11 +4,13 @@ use super::{Finding, Kind, Severity, list};
 use crate::likelihood::{Estimator, Plan};
 use crate::numeric::show_rounded;
 use crate::recipe::Recipe;
-use crate::watch::{BinningCost, Watch};
+use crate::watch::{BinningCost, CellCost, Loss, Watch};
 use crate::{MAX_STEPS, Problem};
 
 /// A change from binning, in posterior standard deviations, that makes the answer wrong.
 pub const BINNING_TOLERANCE: f64 = 0.15;
+/// A loss that leaves an unmeasured error of about 0.12 standard deviations, the root of a third of it.
+pub const LOSS_TOLERANCE: f64 = 0.045;
 
 pub fn counts(
     problem: &Problem,
@@ -21,7 +23,9 @@ pub fn counts(
     let mut findings = Vec::from_iter(rare_rows(problem, recipe, plan, watch));
     // A stretched cell is coarse too, and saying so again would only bury the cause.
     if findings.is_empty() {
-        findings.extend(binning.and_then(|cost| coarse_cells(problem, recipe, plan, cost)));
+        findings.extend(binning.and_then(|cost| {
+            coarse_cells(problem, recipe, plan, cost).or_else(|| lost_detail(problem, recipe, plan, cost))
+        }));
         findings.extend(unresolved(problem, plan));
     }
     findings.extend(failures(problem, plan, watch));
@@ -108,6 +112,24 @@ fn coarse_cells(problem: &Problem, recipe: &Recipe, plan: &Plan, cost: &BinningC
     };
     let message =
         format!("the cells of `{}` are too coarse: finer ones would {effect}{place}. {remedy}", term.name);
+    Some(Finding::new(Kind::CoarseCells, Severity::Distrust, message))
+}
+
+/// Only chosen cells are judged. An even grid is the user's, and its probes are fine enough to show its error.
+fn lost_detail(problem: &Problem, recipe: &Recipe, plan: &Plan, cost: &BinningCost) -> Option<Finding> {
+    let batches: Vec<_> = plan.batches().collect();
+    let chosen: Vec<&CellCost> =
+        cost.cells.iter().filter(|cell| recipe.grids[batches[cell.batch].0].is_none()).collect();
+    let (kind, _) = Loss::beyond(&chosen, LOSS_TOLERANCE)?;
+    let worst = chosen.iter().max_by(|a, b| a.losses[kind].size.total_cmp(&b.losses[kind].size))?;
+    let (index, batch) = batches[worst.batch];
+    let term = &problem.simulated[index];
+    let message = format!(
+        "the cells of `{}` are too coarse: the model has a sharp peak or edge inside them, most of all near {}. \
+         If the measurements are less sharp than that, add their noise to the model",
+        term.name,
+        term.describe(&term.groups[batch.group].rows[batch.events[worst.event].rows[0]])
+    );
     Some(Finding::new(Kind::CoarseCells, Severity::Distrust, message))
 }
 

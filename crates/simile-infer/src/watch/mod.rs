@@ -1,11 +1,10 @@
 //! What the counts show as the chains run: what binning costs, which cells are seldom hit, and how
 //! many simulations fail.
-//!
-//! Each estimate also counts a finer cell (a *probe*) for every row. The ratio of the probe's count to
-//! the cell's is that row's weight under the finer grid, and its covariance with a parameter is how far
-//! the row would move the posterior mean. Summing over rows, rather than multiplying their weights, keeps
-//! the measure usable when single probes get few hits, so it needs no simulations of its own.
 
+mod binning;
+
+use binning::Scatter;
+pub use binning::{BinningCost, CellCost, Loss};
 use serde::{Deserialize, Serialize};
 
 use crate::gaussian::Gaussian;
@@ -40,26 +39,8 @@ struct BatchWatch {
     noise: Vec<f64>,
     /// For each probe, Σ ratio, and then Σ ratio × feature.
     ratios: Vec<f64>,
-}
-
-/// How the posterior would change under the finer grid.
-#[derive(Clone, Debug, Default)]
-pub struct BinningCost {
-    /// For each parameter, the move of its mean in standard deviations; then for each, the relative
-    /// change of its standard deviation.
-    pub changes: Vec<f64>,
-    pub errors: Vec<f64>,
-    pub cells: Vec<CellCost>,
-}
-
-#[derive(Clone, Debug)]
-pub struct CellCost {
-    pub batch: usize,
-    pub event: usize,
-    pub changes: Vec<f64>,
-    pub errors: Vec<f64>,
-    /// The simulations that its dearest probe would add to an estimate of variance 1.
-    pub price: f64,
+    #[serde(default)]
+    scatters: Vec<Scatter>,
 }
 
 impl Watch {
@@ -73,6 +54,7 @@ impl Watch {
             hits: vec![0.0; batch.events.len()],
             noise: vec![0.0; batch.events.len() * features],
             ratios: vec![0.0; batch.probes.len() * (1 + features)],
+            scatters: vec![Scatter::default(); batch.probes.len()],
         };
         Self {
             centres: posterior.mean.clone(),
@@ -127,6 +109,9 @@ impl Watch {
                 sums[0] += ratio;
                 add(&mut sums[1..], &features, ratio);
             }
+            for ((scatter, probe), &count) in watch.scatters.iter_mut().zip(&batch.probes).zip(probe_counts) {
+                scatter.record(count, counts[probe.event], weight);
+            }
         }
     }
 
@@ -145,60 +130,6 @@ impl Watch {
         self.batches
             .iter()
             .map(|batch| batch.misses.iter().map(|misses| misses / self.evaluations.max(1.0)).collect())
-    }
-
-    pub fn binning_cost(&self, plan: &Plan) -> Option<BinningCost> {
-        let width = self.features.len();
-        let mut total =
-            BinningCost { changes: vec![0.0; width], errors: vec![0.0; width], cells: Vec::new() };
-        for (index, ((_, batch), watch)) in plan.batches().zip(&self.batches).enumerate() {
-            let probes: Vec<_> = batch.probes.iter().zip(watch.ratios.chunks(1 + width)).collect();
-            for probes in probes.chunk_by(|a, b| a.0.event == b.0.event) {
-                let event = probes[0].0.event;
-                let probability = watch.hits[event] / self.weight / batch.simulations as f64;
-                let mut cell = CellCost {
-                    batch: index,
-                    event,
-                    changes: vec![0.0; width],
-                    errors: Vec::new(),
-                    price: 0.0,
-                };
-                let (mut spread, mut rows) = (0.0, 0.0);
-                for (probe, sums) in probes {
-                    let (count, ratio) = (probe.rows.len() as f64, sums[0] / self.weight);
-                    cell.price = cell.price.max(count * count / (ratio * probability));
-                    if ratio > 0.0 {
-                        add(&mut cell.changes, &sums[1..], count / sums[0]);
-                        add(&mut cell.changes, &self.features, -count / self.weight);
-                        (spread, rows) = (spread + count * count / ratio, rows + count);
-                    }
-                }
-                // The multinomial variance of Σ rows × ratio / mean ratio, for a count of one.
-                let variance = (spread - rows * rows).max(0.05 * spread) / self.weight.powi(2);
-                let variances: Vec<f64> =
-                    watch.noise[event * width..][..width].iter().map(|noise| noise * variance).collect();
-                add(&mut total.changes, &cell.changes, 1.0);
-                add(&mut total.errors, &variances, 1.0);
-                cell.errors = variances.into_iter().map(f64::sqrt).collect();
-                total.cells.push(cell);
-            }
-        }
-        total.errors.iter_mut().for_each(|variance| *variance = variance.sqrt());
-        (self.weight > 30.0).then_some(total)
-    }
-}
-
-impl BinningCost {
-    /// The change that most clearly exceeds `tolerance`, if one does so by `errors` standard errors.
-    pub fn beyond(&self, tolerance: f64, errors: f64) -> Option<usize> {
-        let excess = |k: usize| self.changes[k].abs() - tolerance - errors * self.errors[k];
-        (0..self.changes.len()).filter(|&k| excess(k) > 0.0).max_by(|&a, &b| excess(a).total_cmp(&excess(b)))
-    }
-
-    /// The parameter whose mean would move most.
-    pub fn largest_shift(&self) -> usize {
-        let shift = |k: usize| self.changes[k].abs();
-        (0..self.changes.len() / 2).max_by(|&a, &b| shift(a).total_cmp(&shift(b))).unwrap_or(0)
     }
 }
 
