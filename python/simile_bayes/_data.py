@@ -37,7 +37,7 @@ class Frame(Protocol):
     def __getitem__(self, name: Any, /) -> Any: ...
 
 
-Table: TypeAlias = StrPath | File | Mapping[str, Any] | Frame
+Table: TypeAlias = StrPath | File | Mapping[str, Any] | Frame | NDArray[Any]
 Data: TypeAlias = Table | Sequence[Table]
 
 
@@ -63,6 +63,8 @@ def _table(table: Any, model: _core.Model) -> _core.Data:
         return _core.Data.open(os.fspath(table.path), model, reading)
     if isinstance(table, np.ndarray) and table.dtype.names:
         columns = [(name, table[name]) for name in table.dtype.names]
+    elif hasattr(table, "dtype") and len(getattr(table, "shape", ())) == 1:
+        columns = [(getattr(table, "name", None) or "", table)]
     elif isinstance(table, Mapping) or (hasattr(table, "columns") and hasattr(table, "items")):
         columns = list(table.items())
     elif hasattr(table, "get_columns"):
@@ -70,7 +72,7 @@ def _table(table: Any, model: _core.Model) -> _core.Data:
     else:
         raise InputError(
             'data are a path, a dict of columns such as {"y": values}, a pandas or polars DataFrame, '
-            f"or a list of these, not {type(table).__name__}"
+            f"an array for a lone column, or a list of these, not {type(table).__name__}"
         )
     return _core.Data.from_columns([(str(name), _column(name, values)) for name, values in columns])
 
@@ -85,6 +87,9 @@ def _column(name: object, values: Any) -> bytes | list[str]:
         missing |= np.ma.getmaskarray(values)
     elif hasattr(values, "isna"):
         missing |= np.asarray(values.isna())
+    if array.dtype.kind == "f" and array.dtype.itemsize < 8:
+        # By way of its shortest digits, so that a float32 0.1 stays 0.1 and the resolution can be seen.
+        array = array.astype(str).astype(np.float64)
     if array.dtype.kind in "fiub":
         return np.where(missing, math.nan, array.astype(np.float64)).tobytes()
     # Dates must not pass for the numbers that `tolist` makes of them.
@@ -94,6 +99,8 @@ def _column(name: object, values: Any) -> bytes | list[str]:
 
 def _cell(item: object) -> str:
     """A value as a file would hold it."""
+    if isinstance(item, np.float32 | np.float16):
+        item = float(str(item))
     if isinstance(item, numbers.Real | Decimal | np.bool_):
         return "" if math.isnan(item) else repr(float(item))
     if isinstance(item, bytes):

@@ -167,6 +167,8 @@ def _from_objects(values: list[Any], name: str, codes: Mapping[str, float]) -> N
             raise _Nonsense(
                 f"the label {value!r} for `{name}`, but there are no data with labels in that column"
             )
+        if read[0] not in codes and (near := [text for text in codes if text.lower() == read[0].lower()]):
+            raise _Nonsense(f"the label {value!r} for `{name}`, which the data spell {near[0]!r}")
         return codes.get(read[0], unseen)
 
     numbers = {value: number(value) for value in set(values)}

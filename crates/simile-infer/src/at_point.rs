@@ -47,7 +47,7 @@ pub fn likelihood_at(runner: &mut Runner, settings: &Settings, parameters: &[f64
     let (mut plan, costs, _) = recipe.plan(runner, &parameters, Fineness::FINE, stream.named("plan"))?;
     recipe.size(problem, &mut plan, &costs, VARIANCE);
     let counts = runner.count(&plan.orders(&parameters, stream).collect::<Vec<_>>())?;
-    let evaluation = plan.assemble(Vec::new(), 0.0, counts);
+    let evaluation = plan.assemble(Vec::new(), 0.0, counts, stream);
     if let Some(line) = evaluation.endless {
         return Err(FitError::EndlessLoop { line, at: problem.describe(&parameters) });
     }

@@ -46,7 +46,10 @@ pub fn plan_choices(
             if let Some(lattice) =
                 lattice.filter(|l| column.labels.is_empty() && l.unit > 1e-4 * (most - least))
             {
-                let why = "detected in the data; cell edges lie halfway between recorded values";
+                let why = match own.layout.stepped.contains(&index) {
+                    true => "the simulator's step, which is coarser than the data's",
+                    false => "detected in the data; cell edges lie halfway between recorded values",
+                };
                 choices.push(Choice::new(
                     format!("resolution of {}", column.name),
                     show_rounded(lattice.unit, 4),
@@ -54,6 +57,7 @@ pub fn plan_choices(
                 ));
             }
         }
+        choices.extend(term.readings.iter().cloned());
         let why = match (recipe.simulations, plan.estimator) {
             (Some(_), _) => "as asked",
             (None, Estimator::Product) => "as in the paper",

@@ -52,18 +52,53 @@ impl From<Counts> for Output {
 pub struct CellSet {
     columns: usize,
     spans: Vec<Span>,
+    /// How many of the first cells cross each other, so that their pieces are counted too.
+    #[serde(default)]
+    cutters: usize,
     #[serde(skip)]
-    counter: OnceLock<Counter>,
+    prepared: OnceLock<(Counter, Vec<Vec<u32>>)>,
 }
 
 impl CellSet {
     /// `spans` holds one span for each column of each cell, cell after cell.
     pub fn new(columns: usize, spans: Vec<Span>) -> Arc<Self> {
-        Arc::new(Self { columns, spans, counter: OnceLock::new() })
+        Arc::new(Self { columns, spans, cutters: 0, prepared: OnceLock::new() })
+    }
+
+    /// The same cells, and the pieces of the first `cutters`, if those can be counted.
+    pub fn cut(&self, cutters: usize) -> Option<Arc<Self>> {
+        let prepared = Counter::with_pieces(self.columns, &self.spans, cutters)?.into();
+        Some(Arc::new(Self { columns: self.columns, spans: self.spans.clone(), cutters, prepared }))
+    }
+
+    fn prepared(&self) -> &(Counter, Vec<Vec<u32>>) {
+        self.prepared.get_or_init(|| {
+            let cut = || Counter::with_pieces(self.columns, &self.spans, self.cutters);
+            (self.cutters > 0)
+                .then(cut)
+                .flatten()
+                .unwrap_or_else(|| (Counter::new(self.columns, &self.spans), Vec::new()))
+        })
     }
 
     fn counter(&self) -> &Counter {
-        self.counter.get_or_init(|| Counter::new(self.columns, &self.spans))
+        &self.prepared().0
+    }
+
+    pub fn tally(&self, columns: &[Vec<f64>]) -> Counts {
+        let mut tally = self.counter().tally();
+        tally.add(&columns.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        tally.finish()
+    }
+
+    /// For each crossing cell its pieces, as positions among the counts that follow the cells'.
+    pub fn pieces(&self) -> Option<&[Vec<u32>]> {
+        (self.cutters > 0).then(|| &self.prepared().1[..])
+    }
+
+    /// How many counts a job returns: the cells', and then any pieces'.
+    pub fn outputs(&self) -> usize {
+        if self.cutters > 0 { self.counter().outputs() } else { self.count() }
     }
 
     pub fn count(&self) -> usize {
@@ -158,11 +193,7 @@ impl Job {
     fn digest(&self, columns: Vec<Vec<f64>>) -> Output {
         match &self.task {
             Task::Keep => Output::Columns(columns),
-            Task::Count(set) => {
-                let mut tally = set.counter().tally();
-                tally.add(&columns.iter().map(Vec::as_slice).collect::<Vec<_>>());
-                tally.finish().into()
-            }
+            Task::Count(set) => set.tally(&columns).into(),
             Task::Score(views) => {
                 let failed = (0..self.rows).filter(|&row| columns.iter().any(|c| c[row].is_nan())).count();
                 Output::Score { score: views.score(&columns), failed: failed as u32 }

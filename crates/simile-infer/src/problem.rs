@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::error::{FitError, Result};
 use crate::numeric::{show, show_rounded};
-use crate::{Simulator, SimulatorError};
+use crate::{Choice, Simulator, SimulatorError};
 
 #[derive(Clone)]
 pub struct Problem {
@@ -49,6 +49,8 @@ pub struct SimulatedTerm {
     /// The data file, for messages.
     pub file: String,
     pub simulator: Arc<dyn Simulator>,
+    /// How the rows were understood, where they could be read in two ways.
+    pub readings: Vec<Choice>,
 }
 
 #[derive(Clone, Debug)]
@@ -93,6 +95,17 @@ pub enum Grid {
 impl Problem {
     pub fn dimension(&self) -> usize {
         self.prior.names().len()
+    }
+
+    /// The observed rows of all the simulated terms.
+    pub fn simulated_rows(&self) -> usize {
+        self.simulated.iter().map(SimulatedTerm::rows).sum()
+    }
+
+    /// Whether an ordinary estimate shows what it costs. It has about as many hits in a cell as there are rows,
+    /// and a count of one or two cannot tell a rare cell from a much rarer one.
+    pub(crate) fn estimates_show_costs(&self) -> bool {
+        self.simulated_rows() > 4
     }
 
     /// The sum of the exact terms' log likelihoods. Never NaN or plus infinity.

@@ -25,6 +25,9 @@ pub struct Recipe {
     pub grids: Vec<Option<Grid>>,
     /// The simulations for each term, if fixed.
     pub simulations: Option<u64>,
+    /// Whether cells that cross may share their simulations.
+    #[serde(default)]
+    pub may_cross: bool,
 }
 
 impl Recipe {
@@ -62,13 +65,13 @@ impl Recipe {
                 )));
             }
         }
-        Ok(Self { estimator, grids, simulations })
+        Ok(Self { estimator, grids, simulations, may_cross: true })
     }
 
     /// The same problem with every choice left to us, except a stated width, which may be part of the model.
     pub fn with_chosen_cells(&self) -> Self {
         let grids = self.grids.iter().map(|grid| grid.clone().filter(|grid| matches!(grid, Grid::Widths(_))));
-        Self { estimator: Estimator::Unbiased, grids: grids.collect(), simulations: None }
+        Self { estimator: Estimator::Unbiased, grids: grids.collect(), simulations: None, ..*self }
     }
 
     /// A plan laid at `pilot`, each batch's cost there, and the fineness that could be afforded.
@@ -125,7 +128,7 @@ impl Recipe {
     ) -> Result<Layout> {
         let term = &runner.problem.simulated[index];
         let Some(grid) = &self.grids[index] else {
-            return cells::choose(runner, index, pilot, fineness, stream);
+            return cells::choose(runner, index, pilot, fineness, self.may_cross, stream);
         };
         let mut widths = cells::even_widths(term, grid);
         if term.summarises.is_some() && widths.contains(&None) {
@@ -139,7 +142,10 @@ impl Recipe {
                     width.or(Some((quantile(&column, 0.999) - quantile(&column, 0.001)) / intervals as f64));
             }
         }
-        cells::even(term, &widths, self.estimator == Estimator::Product)
+        Ok(Layout {
+            may_cross: self.may_cross,
+            ..cells::even(term, &widths, self.estimator == Estimator::Product)?
+        })
     }
 }
 
@@ -155,7 +161,7 @@ pub fn measure_costs(
     let mut round = 0;
     loop {
         let counts = runner.count(&plan.orders(parameters, stream.child(round)).collect::<Vec<_>>())?;
-        let evaluation = plan.assemble(Vec::new(), 0.0, counts);
+        let evaluation = plan.assemble(Vec::new(), 0.0, counts, stream);
         if let Some(line) = evaluation.endless {
             return Err(FitError::EndlessLoop { line, at: problem.describe(parameters) });
         }

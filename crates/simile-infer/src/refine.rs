@@ -9,7 +9,9 @@ use crate::watch::{BinningCost, CellCost, Loss};
 pub const MOST_REFINEMENTS: usize = 4;
 /// A change, in posterior standard deviations, that is worth more simulations.
 const TOLERANCE: f64 = 0.04;
-const ERRORS: f64 = 2.5;
+/// Standard errors by which it must be exceeded, and how many more for each further column, where a false alarm
+/// is dearer.
+const ERRORS: (f64, f64) = (2.5, 0.5);
 /// What halving would regain is three quarters of all that is lost, so this leaves an unmeasured error of
 /// about [`TOLERANCE`].
 const LOSS_TOLERANCE: f64 = 0.004;
@@ -37,7 +39,7 @@ pub fn refine(problem: &Problem, recipe: &Recipe, plan: &Plan, cost: &BinningCos
     let (cells, halvings) = match Loss::beyond(&free, LOSS_TOLERANCE) {
         // Each halving leaves a quarter of the loss.
         Some((kind, times)) => (losing(&free, kind), if times > 3.0 && columns == 1 { 2 } else { 1 }),
-        None => (moving(&free, cost)?, 1),
+        None => (moving(&free, cost, ERRORS.0 + ERRORS.1 * (columns - 1) as f64)?, 1),
     };
     let mut layouts: Vec<Layout> = plan.terms.iter().map(|term| term.layout.clone()).collect();
     for cell in cells {
@@ -62,8 +64,8 @@ fn losing<'c>(free: &[&'c CellCost], kind: usize) -> Vec<&'c CellCost> {
 }
 
 /// Likewise the cells that move the posterior, if it moves and `free` ones are to blame.
-fn moving<'c>(free: &[&'c CellCost], cost: &BinningCost) -> Option<Vec<&'c CellCost>> {
-    let worst = cost.beyond(TOLERANCE, ERRORS)?;
+fn moving<'c>(free: &[&'c CellCost], cost: &BinningCost, errors: f64) -> Option<Vec<&'c CellCost>> {
+    let worst = cost.beyond(TOLERANCE, errors)?;
     let blame =
         |cells: &[&CellCost]| cells.iter().map(|cell| cell.changes[worst]).sum::<f64>() / cost.changes[worst];
     let stands_out = |cell: &&CellCost| cell.changes[worst].abs() > TOLERANCE.max(3.0 * cell.errors[worst]);

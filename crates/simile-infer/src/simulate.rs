@@ -31,7 +31,7 @@ pub struct Counted {
 
 impl Runner<'_> {
     pub fn count(&mut self, orders: &[(Order, Arc<CellSet>)]) -> Result<Vec<Counted>> {
-        let empty = |set: &CellSet| Counted { cells: vec![0; set.count()], failed: 0, endless: None };
+        let empty = |set: &CellSet| Counted { cells: vec![0; set.outputs()], failed: 0, endless: None };
         let mut totals: Vec<Counted> = orders.iter().map(|(_, set)| empty(set)).collect();
         let tasks = orders.iter().map(|(order, set)| (order, Task::Count(set.clone())));
         self.fulfil(tasks, |index, output| {

@@ -9,4 +9,4 @@ mod machine;
 mod precision;
 mod program;
 
-pub use program::{Call, EndlessLoop, Program, instruction_set};
+pub use program::{Call, EndlessLoop, Program, instruction_set, misnamed_instruction_set};

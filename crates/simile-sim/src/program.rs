@@ -40,6 +40,11 @@ pub fn instruction_set() -> &'static str {
     Isa::chosen().name()
 }
 
+/// A complaint, if `SIMILE_ISA` names no instruction set.
+pub fn misnamed_instruction_set() -> Option<String> {
+    Isa::misnamed()
+}
+
 thread_local! {
     /// Kept between calls, which are often too short to pay for allocating it.
     static MACHINE: RefCell<Machine> = RefCell::default();

@@ -21,7 +21,17 @@ pub(crate) trait Task<T> {
     fn run<N: Native<Real = T>>(self) -> Self::Output;
 }
 
+const NAMES: [&str; 3] = ["avx512", "avx2", "portable"];
+
 impl Isa {
+    /// A complaint, if `SIMILE_ISA` is set to no known name.
+    pub fn misnamed() -> Option<String> {
+        let name = std::env::var("SIMILE_ISA").ok().filter(|name| !name.is_empty())?;
+        let is_known = NAMES.iter().any(|known| known.eq_ignore_ascii_case(name.trim()));
+        (!is_known)
+            .then(|| format!("SIMILE_ISA is `{name}`, which is ignored: it takes {}", NAMES.join(", ")))
+    }
+
     /// Every instruction set of this processor, fastest first.
     pub fn available() -> Vec<Self> {
         wide::Level::detect().into_iter().map(Level::Wide).chain([Level::Portable]).map(Self).collect()
@@ -36,7 +46,6 @@ impl Isa {
 
     /// The fastest one up to the one named. An unknown name sets no cap.
     pub fn capped(name: &str) -> Self {
-        const NAMES: [&str; 3] = ["avx512", "avx2", "portable"];
         let cap = NAMES.iter().position(|known| known.eq_ignore_ascii_case(name.trim())).unwrap_or(0);
         let allowed = |isa: &Self| NAMES[cap..].contains(&isa.name());
         Self::available().into_iter().find(allowed).unwrap_or(Self(Level::Portable))

@@ -80,8 +80,10 @@ impl Codes {
             others.iter().zip(first..).for_each(|(text, code)| labels.add(code as f64, text));
 
             let spelling = Spelling { model, kind, columns: &columns, labels: &labels, others: &others };
+            spelling.check_distinct()?;
             spelling.check_observed()?;
             spelling.check_compared(warnings)?;
+            warnings.extend(spelling.suspects());
             classes.insert(class, labels);
         }
         Ok(Self { class_of: kinds.iter().map(|kind| kind.class).collect(), classes })
@@ -123,6 +125,52 @@ impl Spelling<'_> {
     fn supplied(&self) -> HashSet<u64> {
         let cells = self.columns.iter().filter(|column| !self.has_body(column)).flat_map(Found::cells);
         cells.filter_map(|cell| self.labels.code(cell)).map(f64::to_bits).collect()
+    }
+
+    /// Refuses labels such as "1.1" and "1.10", which a table holds as one number.
+    fn check_distinct(&self) -> Result<()> {
+        let text = |label: &simile_model::Label| &self.model.checked.labels[label.index];
+        let mut seen = HashMap::new();
+        for label in &self.kind.labels {
+            let Cell::Number(number) = Cell::parse(text(label)) else { continue };
+            let first = *seen.entry(number.to_bits()).or_insert(text(label));
+            if first != text(label)
+                && self.columns.iter().any(|column| column.cells().contains(&Cell::Number(number)))
+            {
+                let message =
+                    format!("in the data, \"{first}\" and \"{}\" are both read as {number}", text(label));
+                return Err(self.model.error(
+                    label.span,
+                    message,
+                    "put a letter before them, here and in the data",
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// Warnings about labels that the model does not know, and that look like a slip or a missing value.
+    fn suspects(&self) -> impl Iterator<Item = String> {
+        let known = || self.kind.labels.iter().map(|label| &self.model.checked.labels[label.index]);
+        self.others.iter().filter_map(move |other| {
+            let what = match known().find(|known| known.to_lowercase() == other.to_lowercase()) {
+                Some(known) => format!("\"{known}\""),
+                None if ["?", ".", "missing", "null", "na"].contains(&&*other.to_lowercase()) => {
+                    "a missing value".to_owned()
+                }
+                None => return None,
+            };
+            let holds = |cell: &Cell| cell_text(cell) == *other;
+            let (column, row) = self
+                .columns
+                .iter()
+                .find_map(|column| Some((column, column.cells().iter().position(holds)?)))?;
+            Some(
+                column
+                    .error(row, &format!("\"{other}\" counts as a label of its own, not as {what}"))
+                    .to_string(),
+            )
+        })
     }
 
     /// Refuses an observed label that the body can never give.

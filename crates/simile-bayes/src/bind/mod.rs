@@ -43,6 +43,11 @@ impl Binding {
             terms.push(rows);
             uses.push(usage);
         }
+        let unread =
+            data.tables.iter().enumerate().filter(|(index, _)| terms.iter().all(|term| term.table != *index));
+        warnings.extend(unread.map(|(_, table)| {
+            format!("no term reads {}; to add its rows to a term's, put them in the same file", table.name)
+        }));
         warnings.extend(hidden_columns(model, data));
         Ok(Self { codes, terms, uses, warnings })
     }

@@ -108,12 +108,23 @@ pub fn calibrate(problem: &Problem, options: &CalibrateOptions) -> Result<Calibr
         .chain(options.fit.arguments.iter().flatten().cloned());
     let command = command.chain(["--runs".to_owned(), runs.to_string()]).chain(flags(&asked)).collect();
     let provenance = Provenance { settings: Vec::new(), model: problem.model().text().to_owned(), command };
+    let advice =
+        match (&options.source, asked.method, asked.intervals.is_some() || asked.simulations.is_some()) {
+            (Some(source), ..) => {
+                format!("Fitting this model would mislead if the data came from {}", source.model().name())
+            }
+            (None, Method::Auto | Method::Smc, false) => {
+                "Look at the runs that failed their own checks, and try narrower priors".to_owned()
+            }
+            _ => "Leave the method, the cells and the simulations to the default fit".to_owned(),
+        };
     Ok(Calibration::new(
         problem,
         settings.seed,
         runs,
         &trials.into_iter().flatten().collect::<Vec<_>>(),
         provenance,
+        &advice,
     ))
 }
 

@@ -51,6 +51,7 @@ impl Calibration {
         runs: usize,
         trials: &[Trial],
         provenance: Provenance,
+        advice: &str,
     ) -> Self {
         let fitted: Vec<_> = trials.iter().filter_map(|trial| trial.parameters.as_ref().ok()).collect();
         let threshold = FALSE_ALARM / problem.model().parameters().len() as f64;
@@ -82,7 +83,7 @@ impl Calibration {
         warnings.extend(parameters.iter().filter(|(_, fared)| !fared.passed).map(|(name, fared)| {
             format!(
                 "the ranks of {name} are not uniform (p = {}), so its posterior is shifted, too narrow or too \
-                 wide. Leave the cells and simulations to the default fit, and check the model",
+                 wide. {advice}",
                 show_rounded(fared.p_value, 2)
             )
         }));
@@ -164,6 +165,9 @@ impl Calibration {
 
 impl fmt::Display for Calibration {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.parameters.values().all(|fared| fared.ranks.is_empty()) {
+            return f.write_str("No run gave a posterior: see the warnings.");
+        }
         let percent = |share: &f64| format!("{:.0}%", 100.0 * share);
         let line = |name: &str, middle: Vec<String>, last: String| {
             [vec![name.to_owned()], middle, vec![last]].concat()
@@ -184,6 +188,8 @@ impl fmt::Display for Calibration {
         self.notes.iter().try_for_each(|note| writeln!(f, "{note}"))?;
         f.write_str(if self.passed {
             "\nPassed: the true values fall within the posteriors as they should."
+        } else if !self.finished {
+            "\nUNFINISHED: these are the runs so far."
         } else {
             "\nFAILED: see the warnings."
         })

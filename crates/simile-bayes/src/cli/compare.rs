@@ -2,12 +2,13 @@
 
 use std::path::PathBuf;
 
+use super::fit::TimeLimit;
 use super::flags::{Reading, Running};
 use super::programs::Programs;
 use super::progress::Terminal;
 use super::{output, parsers};
 use crate::compare::check_comparable;
-use crate::{Data, FitOptions, Method, Model, Posterior, Problem, ReadOptions, Result};
+use crate::{Data, Error, FitOptions, Method, Model, Posterior, Problem, ReadOptions, Result};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -23,6 +24,8 @@ pub(super) struct Args {
     #[command(flatten)]
     running: Running,
     #[command(flatten)]
+    limit: TimeLimit,
+    #[command(flatten)]
     reading: Reading,
     #[command(flatten)]
     programs: Programs,
@@ -33,6 +36,11 @@ pub(super) fn run(args: &Args) -> Result<u8> {
         args.paths.iter().cloned().partition(|path| path.is_dir());
     let (models, tables): (Vec<PathBuf>, Vec<PathBuf>) =
         files.into_iter().partition(|path| path.extension().is_some_and(|ending| ending == "sim"));
+    if runs.len() + models.len() < 2 {
+        return Err(Error::input(
+            "`compare` needs at least two run folders, or models whose names end in .sim",
+        ));
+    }
     let models = models.iter().map(Model::open).collect::<Result<Vec<_>>>()?;
     let mut wanted = ReadOptions::default();
     models.iter().for_each(|model| wanted.0.wanted.extend(ReadOptions::for_model(model).0.wanted));
@@ -51,9 +59,9 @@ pub(super) fn run(args: &Args) -> Result<u8> {
 
     let supplier = args.programs.supplier(&Vec::from_iter(&models))?;
     let terminal = Terminal::start();
-    let mut options = FitOptions::new().method(Method::Smc).monitor(terminal.clone());
-    (options.seed, options.settings.ess, options.control.threads) =
-        (args.running.seed, args.ess, args.running.threads);
+    let mut options = FitOptions::new().method(Method::Smc);
+    (options.seed, options.settings.ess) = (args.running.seed, args.ess);
+    options.control = args.limit.control(args.running.threads, &terminal);
     let fitted: Result<Vec<Posterior>> = problems[runs.len()..]
         .iter()
         .map(|problem| crate::fit(&problem.clone().with_supplier(&supplier)?, &options))

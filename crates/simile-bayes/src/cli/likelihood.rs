@@ -69,6 +69,9 @@ pub(super) fn run(args: &Args) -> Result<u8> {
         return Err(Error::input("`likelihood` takes --method auto or --method paper"));
     }
     let inference = problem.inference()?;
+    let point = inference.prior.point(&parameters);
+    let outside = model.parameters().zip(point).filter(|(_, x)| !x.is_finite()).map(|(name, _)| name).next();
+    let outside = outside.map(|name| format!("the value of `{name}` is not inside the range of its prior"));
     let terminal = Terminal::start();
     let control = Control { monitor: Some(terminal.clone()), ..Control::default() };
     let result = on_threads(args.running.threads, || {
@@ -85,11 +88,16 @@ pub(super) fn run(args: &Args) -> Result<u8> {
         method: settings.method,
         seed: settings.seed,
         log_likelihood,
-        standard_error: if log_likelihood.is_finite() { at.variance.sqrt() } else { f64::NAN },
+        standard_error: if log_likelihood.is_finite() { at.variance.abs().sqrt() } else { f64::NAN },
         log_density: log_likelihood - at.log_volume,
         log_exact: at.log_exact,
         simulations,
-        warnings: problem.warnings().into_iter().chain(warnings(&inference.simulated, &at)).collect(),
+        warnings: problem
+            .warnings()
+            .into_iter()
+            .chain(outside)
+            .chain(warnings(&inference.simulated, &at))
+            .collect(),
         terms: problem.uses(),
         cells: at.cells.iter().map(|cell| Cell::new(&inference.simulated[cell.term], cell)).collect(),
     };
@@ -110,11 +118,13 @@ fn warnings(terms: &[SimulatedTerm], at: &LikelihoodAt) -> Vec<String> {
             row(cell.term, cell.group, cell.rows[0])
         )
     });
-    let stretched = at.unreachable.iter().take(5).map(|&(term, group, index)| {
+    // Zero overstates nothing.
+    let unreachable = if at.log_simulated.is_finite() { &at.unreachable[..] } else { &[] };
+    let stretched = unreachable.iter().take(5).map(|&(term, group, index)| {
         format!("the model almost never produces {} here, so its cell was stretched and the likelihood is overstated", row(term, group, index))
     });
-    let unnamed = at.unreachable.len().saturating_sub(5)
-        + at.cells.iter().filter(|cell| cell.count == 0).skip(5).count();
+    let unnamed =
+        unreachable.len().saturating_sub(5) + at.cells.iter().filter(|cell| cell.count == 0).skip(5).count();
     let more = (unnamed > 0).then(|| format!("and {unnamed} more like these"));
     failed.chain(empty).chain(stretched).chain(more).collect()
 }
@@ -139,13 +149,13 @@ impl Answer<'_> {
     fn text(&self) -> String {
         let terms: String = self.terms.iter().map(|term| format!("{}: {term}\n", term.name)).collect();
         format!(
-            "log likelihood: {:.3}{} (of the cells' probabilities)\nas a log density: {:.3}\n{terms}\
+            "log likelihood: {:.3}{}\nas a log density: {:.3}\n{terms}\
              {}; method {}, seed {}, {} simulations in all\n",
             self.log_likelihood,
-            if self.standard_error.is_nan() {
-                String::new()
-            } else {
-                format!(" ± {}", show_rounded(self.standard_error, 2))
+            match self.standard_error {
+                _ if self.cells.is_empty() => " (exact)".to_owned(),
+                error if error.is_nan() => " (of the cells' probabilities)".to_owned(),
+                error => format!(" ± {} (of the cells' probabilities)", show_rounded(error, 2)),
             },
             self.log_density,
             counted(self.cells.len(), "occupied cell"),

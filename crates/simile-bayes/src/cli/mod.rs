@@ -69,6 +69,9 @@ pub fn run_cli(args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u
             return if error.use_stderr() { 2 } else { 0 };
         }
     };
+    if let Some(fault) = simile_sim::misnamed_instruction_set() {
+        output::note(&format!("warning: {fault}"));
+    }
     let outcome = match command {
         Command::Fit(args) => fit::run(&args),
         Command::Resume(args) => resume::run(&args),

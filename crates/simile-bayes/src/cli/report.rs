@@ -33,8 +33,9 @@ impl Page {
     /// The page's file. Fails early if writing it would replace something.
     pub fn path(&self, stem: &str) -> Result<PathBuf> {
         let out = self.out.clone().unwrap_or_else(|| unused_path(stem, ""));
-        let path = if is_page(&out) { out } else { out.join(REPORT) };
-        if path.exists() && !self.force {
+        let (path, plots) =
+            if is_page(&out) { (out, None) } else { (out.join(REPORT), Some(out.join("plots"))) };
+        if let Some(path) = std::iter::once(&path).chain(&plots).find(|path| path.exists() && !self.force) {
             return Err(Error::Input(format!(
                 "{} already exists: choose another --out, or replace it with --force",
                 path.display()

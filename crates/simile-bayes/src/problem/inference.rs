@@ -51,7 +51,7 @@ impl Problem {
         let row = |row: usize| Row { line: table.lines[read.rows[row]], values: read.values[row].clone() };
         let group =
             |(given, rows): (_, Vec<usize>)| Group { given, rows: rows.into_iter().map(row).collect() };
-        let rows = SimulatedTerm {
+        let mut rows = SimulatedTerm {
             name: term.name(),
             columns: term.columns.iter().map(column).collect(),
             given: term.given.iter().map(column).collect(),
@@ -64,8 +64,10 @@ impl Problem {
             summarises: None,
             file: table.name.clone(),
             simulator: self.simulators.of(index)?.clone(),
+            readings: Vec::new(),
         };
         if term.summaries.is_empty() {
+            rows.reconcile_bounds();
             return Ok(rows);
         }
         let values = self.observed_summaries(index)?.into_iter().map(Value::Exact).collect();

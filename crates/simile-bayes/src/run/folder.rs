@@ -1,6 +1,7 @@
 //! A run folder that this process may write to. Only files of the run itself are ever removed.
 
 use std::fs::{self, File, TryLockError};
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
@@ -62,6 +63,13 @@ impl Folder {
                 "{shown} already holds a run: choose another folder, carry on with `simile resume`, or replace it with --force"
             )));
         }
+        let mut tables = (0..inputs.data.tables.len()).map(|index| path.join(data_name(index)));
+        if let Some(own) = tables.find(|table| table.exists() && !is_stored_table(table)) {
+            return Err(Error::Input(format!(
+                "{} is not the run's own, and would be replaced: move it",
+                own.display()
+            )));
+        }
         Ok(Self { replacement: Mutex::new(Some(inputs.clone())), ..folder })
     }
 
@@ -119,7 +127,8 @@ impl Folder {
     fn clear(&self) -> Result<()> {
         let named = [MANIFEST, CHECKPOINT, JOURNAL, SUMMARY, DRAWS, PREDICTIVE, REPORT, MODEL, EMULATOR]
             .map(|name| self.path.join(name));
-        let tables = (0..).map(|index| self.path.join(data_name(index))).take_while(|path| path.exists());
+        let tables =
+            (0..).map(|index| self.path.join(data_name(index))).take_while(|path| is_stored_table(path));
         remove(named.into_iter().chain(tables).chain(self.plots()).collect())?;
         let _ = fs::remove_dir(self.path.join(PLOTS));
         Ok(())
@@ -184,6 +193,12 @@ pub(crate) fn write_plots(folder: &Path, report: &Report) -> Result<()> {
         .figures
         .iter()
         .try_for_each(|figure| write_quickly(&folder.join(&figure.name), figure.svg.as_bytes()))
+}
+
+/// Whether a run wrote this file, and a user did not just give theirs the same name.
+fn is_stored_table(path: &Path) -> bool {
+    let mut start = [0; 13];
+    File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == *b"#simile-table"
 }
 
 fn is_run(path: &Path) -> bool {

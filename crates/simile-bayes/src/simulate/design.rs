@@ -45,7 +45,8 @@ impl Design {
             found.push(match at.iter().position(|(given, _)| given == name) {
                 Some(position) => Found { wanted, table: &set, at: (set_index, position) },
                 None if data.tables.is_empty() => {
-                    let mend = format!("name a data file that has this column, or add `{name}=…` to --at");
+                    let mend =
+                        format!("name a data file that has this column, or, with --at, add `{name}=…`");
                     return Err(model.error(*span, format!("the covariate `{name}` has no value"), mend));
                 }
                 None => locator.find(wanted, None)?,

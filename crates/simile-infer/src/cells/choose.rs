@@ -6,11 +6,12 @@ use nalgebra::DMatrix;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::Lattice;
 use super::even::has_many_ranges;
 use super::layout::{Axis, AxisGrid, GroupLayout, Layout, Style};
 use super::scale::Scale;
 use super::settle::settle;
+use super::steps::simulated_steps;
+use super::{Lattice, WHOLE_LINE, limits};
 use crate::error::Result;
 use crate::numeric::{quantile, sorted};
 use crate::simulate::Order;
@@ -52,10 +53,13 @@ pub fn choose(
     index: usize,
     pilot: &Arc<[f64]>,
     fineness: Fineness,
+    may_cross: bool,
     stream: Stream,
 ) -> Result<Layout> {
     let term = &runner.problem.simulated[index];
-    let lattices: Vec<Option<Lattice>> = (0..term.columns.len()).map(|c| Lattice::of(term, c)).collect();
+    let recorded: Vec<Option<Lattice>> = (0..term.columns.len()).map(|c| Lattice::of(term, c)).collect();
+    let steps = simulated_steps(runner, index, pilot, &recorded, stream.named("steps"))?;
+    let lattices: Vec<Option<Lattice>> = steps.iter().zip(recorded).map(|(step, own)| step.or(own)).collect();
     let fallbacks: Vec<(f64, f64)> =
         (0..lattices.len()).map(|column| centre_and_spread(term, column)).collect();
     let rows = term.rows();
@@ -72,7 +76,7 @@ pub fn choose(
         let samples = runner.sample(orders)?;
         let lay = |(order, sample): (&Order, &Vec<Vec<f64>>)| {
             let pilot = Pilot::new(&term.groups[order.group], sample, &lattices, &fallbacks);
-            pilot.lay(&term.groups[order.group], rows, term.groups.len(), fineness)
+            pilot.lay(&term.groups[order.group], rows, term.groups.len(), fineness, may_cross)
         };
         let laid: Vec<(GroupLayout, f64)> = orders.par_iter().zip(&samples).map(lay).collect();
         for (layout, size) in laid {
@@ -80,7 +84,22 @@ pub fn choose(
             sizes.push(size);
         }
     }
-    let mut layout = Layout { lattices, groups, probe_depth: 1, unreachable: Vec::new(), unresolved: 0.0 };
+    for column in 0..lattices.len() {
+        groups
+            .iter_mut()
+            .zip(limits(term, column))
+            .for_each(|(group, limits)| group.axes[column].limits = limits);
+    }
+    let stepped = (0..steps.len()).filter(|&column| steps[column].is_some()).collect();
+    let mut layout = Layout {
+        lattices,
+        groups,
+        probe_depth: 1,
+        unreachable: Vec::new(),
+        unresolved: 0.0,
+        stepped,
+        may_cross,
+    };
     if !fineness.is_coarse {
         settle(runner, index, &mut layout, &sizes, pilot, fineness, stream.named("settle"))?;
     }
@@ -145,7 +164,14 @@ impl Pilot {
     }
 
     /// The layout, and about how many of its cells share the probability.
-    fn lay(self, group: &Group, term_rows: usize, groups: usize, fineness: Fineness) -> (GroupLayout, f64) {
+    fn lay(
+        self,
+        group: &Group,
+        term_rows: usize,
+        groups: usize,
+        fineness: Fineness,
+        may_cross: bool,
+    ) -> (GroupLayout, f64) {
         let columns = self.scales.len();
         let continuous = self.few_values.iter().filter(|few| few.is_none()).count();
         let slab = SLAB_STEPS[usize::from(continuous > 1)]
@@ -159,11 +185,15 @@ impl Pilot {
             // In one column slabs are cheap enough, unless each of many groups needs its own.
             1 if term_rows > 1 && (groups == 1 || groups * term_rows <= CHEAP_SLABS) => false,
             _ => {
-                // Simulations for each row. Boxes that overlap go to separate batches, and each batch beyond
-                // the first costs about as many simulations for each row as there are rows.
+                // Simulations for each row. Boxes that overlap can share a batch in one or two columns. Otherwise
+                // each batch beyond the first costs about as many simulations for each row as there are rows.
                 let cells = |step: f64| (4.5 / (step * fineness.factor)).powi(continuous as i32);
-                let batches =
-                    (continuous as f64).exp2().min(1.0 + 8.0 * group.rows.len() as f64 / cells(centred));
+                let batches = match may_cross && continuous <= 2 {
+                    true => 0.0,
+                    false => {
+                        (continuous as f64).exp2().min(1.0 + 8.0 * group.rows.len() as f64 / cells(centred))
+                    }
+                };
                 2.0 * cells(centred) + batches * (group.rows.len() as f64) < 0.8 * cells(slab)
             }
         };
@@ -187,7 +217,7 @@ impl Pilot {
                 None if is_centred => AxisGrid::Clusters { scale, step },
                 None => AxisGrid::Slabs { scale, step },
             };
-            Axis { grid, hull }
+            Axis { grid, hull, limits: WHOLE_LINE }
         });
         let layout = GroupLayout {
             axes: axes.collect(),

@@ -1,7 +1,7 @@
 //! The paper's even grid (its steps I and III).
 
 use super::layout::{Axis, AxisGrid, GroupLayout, Layout, Style};
-use super::{Lattice, WHOLE_LINE};
+use super::{Lattice, Span, WHOLE_LINE, limits};
 use crate::error::{FitError, Result};
 use crate::numeric::sorted;
 use crate::{Grid, SimulatedTerm, Value};
@@ -49,7 +49,11 @@ pub fn even(term: &SimulatedTerm, widths: &[Option<f64>], as_written: bool) -> R
             ))
         })?;
         let least = term.exact_values(column).reduce(f64::min).unwrap_or(0.0);
-        Ok(Axis { grid: AxisGrid::Even { origin: least - width / 2.0, width }, hull: WHOLE_LINE })
+        Ok(Axis {
+            grid: AxisGrid::Even { origin: least - width / 2.0, width },
+            hull: WHOLE_LINE,
+            limits: WHOLE_LINE,
+        })
     };
     let axes = widths.iter().enumerate().map(axis).collect::<Result<Vec<_>>>()?;
     let lattice = |column: usize| {
@@ -60,20 +64,27 @@ pub fn even(term: &SimulatedTerm, widths: &[Option<f64>], as_written: bool) -> R
         let is_label = !term.columns[column].labels.is_empty();
         Lattice::of(term, column).filter(|_| is_label || (!as_written && values.len() < rows))
     };
-    let group = |group: &crate::Group| GroupLayout {
+    let limits: Vec<_> = (0..axes.len()).map(|column| limits(term, column)).collect();
+    let limited = |group: usize| {
+        let own = |(axis, limits): (&Axis, &Vec<Span>)| Axis { limits: limits[group], ..axis.clone() };
+        if as_written { axes.clone() } else { axes.iter().zip(&limits).map(own).collect() }
+    };
+    let group = |(index, group): (usize, &crate::Group)| GroupLayout {
         style: Style::Slabs,
-        axes: axes.clone(),
+        axes: limited(index),
         levels: vec![0; group.rows.len()],
         odds: Vec::new(),
         snaps_ranges: !as_written && distinct_ranges(group) > 10 * MOST_RANGES,
     };
     Ok(Layout {
         lattices: (0..axes.len()).map(lattice).collect(),
-        groups: term.groups.iter().map(group).collect(),
+        groups: term.groups.iter().enumerate().map(group).collect(),
         // An even grid can be far too coarse, and then halving it shows only part of the harm.
         probe_depth: if axes.len() == 1 { 3 } else { 1 },
         unreachable: Vec::new(),
         unresolved: 0.0,
+        stepped: Vec::new(),
+        may_cross: false,
     })
 }
 

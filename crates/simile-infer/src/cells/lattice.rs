@@ -29,6 +29,11 @@ impl Lattice {
         }
     }
 
+    /// The last decimal place that these values use.
+    pub fn last_place(values: &[f64]) -> Option<f64> {
+        decimal_unit(values, 0)
+    }
+
     fn detect(sorted: &[f64]) -> Option<Self> {
         let runs = || sorted.chunk_by(|a, b| a == b);
         let distinct: Vec<f64> = runs().map(|run| run[0]).collect();

@@ -18,6 +18,9 @@ pub const BOTTOM_LEVEL: i8 = -12;
 const TAIL_WIDENING: f64 = 2.5;
 /// Keeps slab edges off the knots of a scale, where a point mass may sit.
 const SLAB_OFFSET: f64 = 0.012_345_678_9;
+/// The edges of centred boxes lie on a grid this many times finer than their width. Shared edges are fast to
+/// count, and moving to them errs less than the finest slabs do.
+const GRAINS: f64 = 8.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Layout {
@@ -29,6 +32,12 @@ pub struct Layout {
     pub unreachable: Vec<(usize, usize)>,
     /// The share of rows in whose cells the density is far from flat, with no finer cell affordable.
     pub unresolved: f64,
+    /// The columns whose lattice is the simulator's, because the data's is finer.
+    #[serde(default)]
+    pub stepped: Vec<usize>,
+    /// Whether cells that cross may share their simulations.
+    #[serde(default)]
+    pub may_cross: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -57,6 +66,9 @@ pub struct Axis {
     pub grid: AxisGrid,
     /// The smallest span that holds the observed and pilot values.
     pub hull: Span,
+    /// Where censoring begins. A value beyond would have been recorded as a bound, so no cell of a value holds it.
+    #[serde(default = "whole_line")]
+    pub limits: Span,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -100,7 +112,15 @@ pub struct Probe {
     pub rows: Vec<usize>,
 }
 
+fn whole_line() -> Span {
+    WHOLE_LINE
+}
+
 impl Axis {
+    fn clip(&self, [lo, hi]: Span) -> Span {
+        Some([lo.max(self.limits[0]), hi.min(self.limits[1])]).filter(|[lo, hi]| lo < hi).unwrap_or([lo, hi])
+    }
+
     /// The position of `value` in steps of level 0.
     fn position(&self, value: f64) -> f64 {
         match &self.grid {
@@ -203,9 +223,17 @@ impl Layout {
     /// The size of a cell over the columns that `row` has exact values in, which turns its probability
     /// into a density.
     pub fn volume(&self, group: usize, row: &Row, spans: &[Span]) -> f64 {
-        let sides = self.groups[group].axes.iter().zip(spans).zip(&row.values);
-        let exact = sides.filter(|(_, value)| value.exact().is_some());
-        exact.map(|((axis, span), _)| axis.length(span)).filter(|side| *side > 0.0).product()
+        let side = |column: usize| {
+            let (axis, span) = (&self.groups[group].axes[column], &spans[column]);
+            let is_clipped = span[0] == axis.limits[0] || span[1] == axis.limits[1];
+            match self.lattices[column].filter(|_| is_clipped && axis.limits != WHOLE_LINE) {
+                // A recorded value counts in full, whatever a limit leaves of it.
+                Some(Lattice { unit, .. }) => (axis.length(span) / unit - 1e-6).ceil() * unit,
+                None => axis.length(span),
+            }
+        };
+        let exact = (0..spans.len()).filter(|&column| row.values[column].exact().is_some());
+        exact.map(side).filter(|side| *side > 0.0).product()
     }
 
     /// As [`Layout::volume`], but a point mass has a probability and no density.
@@ -254,7 +282,7 @@ impl Shapes<'_> {
         let span =
             |(column, axis): (usize, &Axis)| match (self.rows[row].values[column], self.value(row, column)) {
                 _ if level >= TOP_LEVEL => WHOLE_LINE,
-                (_, Some(value)) => self.snap(column, axis.slab(value, level), [value; 2]),
+                (_, Some(value)) => axis.clip(self.snap(column, axis.slab(value, level), [value; 2])),
                 (Value::Within(lo, hi), _) => match (self.layout.snaps_ranges, self.lattices[column]) {
                     (true, Some(lattice)) => Some(lattice.snap(axis.range([lo, hi], level, true)))
                         .filter(|[lo, hi]| lo < hi)
@@ -299,8 +327,18 @@ impl Shapes<'_> {
                 (slope * (step * step / 24.0 - width * width / 12.0)).clamp(-0.3 * width, 0.3 * width);
             let [least, most] =
                 values.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[a, b], &x| [x.min(a), x.max(b)]);
-            let [lo, hi] = [-0.5, 0.5].map(|side| scale.value(centroid + offset + side * width));
+            let [lo, hi] = [-0.5, 0.5].map(|side| {
+                let grain = step * f64::from(self.layout.levels[rows[0]].min(0) - level).exp2() / GRAINS;
+                scale.value(
+                    ((centroid + offset + side * width - SLAB_OFFSET) / grain).round() * grain + SLAB_OFFSET,
+                )
+            });
             spans[column] = self.snap(column, [lo.min(least), hi.max(most.next_up())], [least, most]);
+            // A box that is clipped is no longer centred, so only rows on a limit have theirs clipped.
+            let axis = &self.layout.axes[column];
+            if least <= axis.limits[0] || most.next_up() >= axis.limits[1] {
+                spans[column] = axis.clip(spans[column]);
+            }
         }
     }
 }

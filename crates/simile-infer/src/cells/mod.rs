@@ -1,12 +1,15 @@
 //! Cells: the box of values that stands for each observed row.
 
+mod bounds;
 mod choose;
 mod even;
 mod lattice;
 mod layout;
 mod scale;
 mod settle;
+mod steps;
 
+pub use bounds::limits;
 pub use choose::{Fineness, choose};
 pub use even::{default_intervals, even, even_widths};
 pub use lattice::Lattice;

@@ -106,7 +106,11 @@ impl Emulation {
         }
         Region::new(&*problem.prior, &settings.sides)?;
         Ok(Self {
-            recipe: Recipe::new(problem, Estimator::Unbiased, settings.intervals, settings.simulations)?,
+            // Each cell is predicted as a share of what the others leave, so they must not cross.
+            recipe: Recipe {
+                may_cross: false,
+                ..Recipe::new(problem, Estimator::Unbiased, settings.intervals, settings.simulations)?
+            },
             saved: saved.map(|emulator| StandIn::new(emulator, problem)).transpose()?,
             candidates: Vec::new(),
             pilot: None,

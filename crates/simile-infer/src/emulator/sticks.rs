@@ -68,6 +68,8 @@ impl Term {
             groups: Vec::new(),
             probe_depth: 1,
             unreachable: self.unreachable.clone(),
+            stepped: Vec::new(),
+            may_cross: false,
             unresolved: self.unresolved,
         });
         TermPlan { layout, batches: self.batches.iter().map(Stick::batch).collect() }

@@ -4,8 +4,13 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::matching::{log_ways, overlap_cost};
+use crate::Stream;
 use crate::cells::{Cell, Span};
 use crate::job::CellSet;
+
+/// The most pieces, summed over the cells, that each estimate may have to go through.
+const MOST_PIECES: usize = 200_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Estimator {
@@ -41,9 +46,9 @@ pub struct ProbeEvent {
 }
 
 impl Batch {
-    /// Deals a group's cells into batches. The unbiased estimate needs any two cells of a batch to be
-    /// nested or disjoint, so cells that cross go to different ones.
-    pub fn deal(group: usize, mut cells: Vec<Cell>, estimator: Estimator) -> Vec<Self> {
+    /// Deals a group's cells into batches. Falling factorials need any two cells of a batch to be nested or
+    /// disjoint, so cells that cross go to different ones, unless they `may_cross` and their pieces can be counted.
+    pub fn deal(group: usize, mut cells: Vec<Cell>, estimator: Estimator, may_cross: bool) -> Vec<Self> {
         cells.sort_by(|a, b| a.spans[0][0].total_cmp(&b.spans[0][0]));
         let mut crossing: Vec<Vec<usize>> = vec![Vec::new(); cells.len()];
         let mut nested = Vec::new();
@@ -59,6 +64,12 @@ impl Batch {
                     crossing[b].push(a);
                 }
             }
+        }
+        if may_cross
+            && crossing.iter().any(|others| !others.is_empty())
+            && let Some(batch) = Self::of_crossing(group, cells.clone())
+        {
+            return vec![batch];
         }
         // The work is the square of the sum of the roots of the costs, so dear cells go first and together.
         let mut order: Vec<usize> = (0..cells.len()).collect();
@@ -86,6 +97,16 @@ impl Batch {
         members.into_iter().map(|members| Self::new(group, members)).collect()
     }
 
+    fn of_crossing(group: usize, mut cells: Vec<Cell>) -> Option<Self> {
+        // Any order is unbiased. Rare cells go first, so that no other takes their few hits.
+        let odds = |cell: &Cell| cell.cost / (cell.rows.len() as f64).powi(2);
+        cells.sort_by(|a, b| odds(b).total_cmp(&odds(a)));
+        let batch = Self::new(group, cells.into_iter().map(|cell| (cell, 0)).collect());
+        let cells = batch.cells.cut(batch.events.len())?;
+        (cells.pieces()?.iter().map(Vec::len).sum::<usize>() <= MOST_PIECES)
+            .then_some(Self { cells, ..batch })
+    }
+
     fn new(group: usize, members: Vec<(Cell, usize)>) -> Self {
         let columns = members[0].0.spans.len();
         let mut spans: Vec<Span> = members.iter().flat_map(|(cell, _)| cell.spans.clone()).collect();
@@ -104,7 +125,12 @@ impl Batch {
         self.events.iter().map(|event| event.rows.len()).sum()
     }
 
-    pub fn log_likelihood(&self, counts: &[u64], estimator: Estimator) -> f64 {
+    /// Only cells that cross draw from `stream`.
+    pub fn log_likelihood(&self, counts: &[u64], estimator: Estimator, stream: Stream) -> f64 {
+        if let Some(pieces) = self.cells.pieces() {
+            let ways = log_ways(&self.events, pieces, &counts[self.cells.count()..], &mut stream.rng());
+            return ways - log_falling(self.simulations, self.rows() as u64);
+        }
         let events = self.events.iter().zip(counts);
         match estimator {
             Estimator::Unbiased => {
@@ -135,11 +161,16 @@ impl Batch {
     /// The simulations at which the log likelihood would have variance 1: by the delta method,
     /// Σ n(n + 2·inside)/p − (Σ n)², which is n times Pearson's X² when no cells nest.
     pub fn cost(&self, counts: &[u64]) -> f64 {
-        let share = |(event, &count): (&Event, &u64)| {
-            let rows = event.rows.len() as f64;
-            rows * (rows + 2.0 * event.inside as f64) * (self.simulations + 1) as f64 / (count + 1) as f64
+        let weight = |(event, &count): (&Event, &u64)| {
+            event.rows.len() as f64 * (self.simulations + 1) as f64 / (count + 1) as f64
         };
-        (self.events.iter().zip(counts).map(share).sum::<f64>() - (self.rows() as f64).powi(2)).max(0.0)
+        let weights = || self.events.iter().zip(counts).map(weight);
+        let own = weights()
+            .zip(&self.events)
+            .map(|(weight, event)| weight * (event.rows.len() + 2 * event.inside) as f64);
+        let overlaps =
+            |pieces| overlap_cost(weights(), pieces, &counts[self.cells.count()..], self.simulations);
+        (own.sum::<f64>() + self.cells.pieces().map_or(0.0, overlaps) - (self.rows() as f64).powi(2)).max(0.0)
     }
 }
 
@@ -148,7 +179,7 @@ pub fn holds(outer: &[Span], inner: &[Span]) -> bool {
 }
 
 /// log(x (x − 1) … (x − n + 1))
-fn log_falling(x: u64, n: u64) -> f64 {
+pub(super) fn log_falling(x: u64, n: u64) -> f64 {
     match n {
         _ if x < n => f64::NEG_INFINITY,
         ..=8 => (0..n).map(|k| (x - k) as f64).product::<f64>().ln(),
@@ -170,7 +201,7 @@ mod tests {
             cost: 1.0,
             probes: vec![],
         };
-        let batches = Batch::deal(0, rows.iter().map(cell).collect(), estimator);
+        let batches = Batch::deal(0, rows.iter().map(cell).collect(), estimator, false);
         let mean = |batch: &Batch| {
             let batch = Batch { simulations: n.into(), ..batch.clone() };
             let outcome = |code: usize| {
@@ -181,7 +212,7 @@ mod tests {
                 };
                 let counts: Vec<u64> = (0..batch.cells.count()).map(count).collect();
                 values.iter().map(|&value| P[value]).product::<f64>()
-                    * batch.log_likelihood(&counts, estimator).exp()
+                    * batch.log_likelihood(&counts, estimator, Stream::new(0)).exp()
             };
             (0..4usize.pow(n)).map(outcome).sum::<f64>()
         };
@@ -209,6 +240,36 @@ mod tests {
         let (mean, batches) = expectation(&rows, 6, Estimator::Unbiased);
         assert_eq!(batches, 2);
         assert!((mean - 0.3 * 0.5 * 0.5 * 0.2 * 0.7).abs() < 1e-12);
+    }
+
+    #[test]
+    fn crossing_cells_can_share_a_batch_without_bias() {
+        const REPEATS: usize = 60;
+        let rows = [([0.0, 2.0], 1), ([1.0, 3.0], 2), ([1.0, 2.0], 1), ([2.0, 4.0], 1)];
+        let cell = |&(span, rows): &(Span, usize)| Cell {
+            spans: vec![span],
+            rows: vec![0; rows],
+            cost: 1.0,
+            probes: vec![],
+        };
+        let batches = Batch::deal(0, rows.iter().map(cell).collect(), Estimator::Unbiased, true);
+        let [batch] = &batches[..] else { panic!("{batches:?}") };
+        let batch = Batch { simulations: 6, ..batch.clone() };
+        // Every sequence of simulations is enumerated; only the choice among them is left to chance.
+        let mut means = [0.0; REPEATS];
+        for code in 0..4usize.pow(6) {
+            let values: Vec<usize> = (0..6).map(|i| code / 4usize.pow(i) % 4).collect();
+            let counts = batch.cells.tally(&[values.iter().map(|&value| value as f64).collect()]).cells;
+            let counts: Vec<u64> = counts.into_iter().map(u64::from).collect();
+            let chance: f64 = values.iter().map(|&value| P[value]).product();
+            for (repeat, mean) in means.iter_mut().enumerate() {
+                let stream = Stream::new(1).child(code).child(repeat);
+                *mean += chance * batch.log_likelihood(&counts, Estimator::Unbiased, stream).exp();
+            }
+        }
+        let (mean, truth) = (crate::numeric::mean(&means), 0.3 * 0.5 * 0.5 * 0.2 * 0.7);
+        let error = (crate::numeric::variance(&means) / REPEATS as f64).sqrt();
+        assert!((mean - truth).abs() < 4.0 * error && error < 0.005 * truth, "{mean} ± {error}");
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! From cell counts to an estimate of the likelihood.
 
 mod batch;
+mod matching;
 mod plan;
 
 pub use batch::{Batch, Estimator, Event, ProbeEvent, holds};

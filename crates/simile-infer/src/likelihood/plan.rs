@@ -57,8 +57,9 @@ impl Evaluation {
 impl TermPlan {
     pub fn new(term: &SimulatedTerm, layout: Layout, estimator: Estimator) -> Self {
         let groups = term.groups.par_iter().enumerate();
-        let batches =
-            groups.flat_map_iter(|(g, group)| Batch::deal(g, layout.cells(g, &group.rows), estimator));
+        let batches = groups.flat_map_iter(|(g, group)| {
+            Batch::deal(g, layout.cells(g, &group.rows), estimator, layout.may_cross)
+        });
         Self { batches: batches.collect(), layout }
     }
 
@@ -180,7 +181,7 @@ impl Plan {
 
     /// How many evaluations can be held at once.
     pub fn evaluations_at_once(&self) -> usize {
-        (COUNTS_AT_ONCE / self.batches().map(|(_, batch)| batch.cells.count() + 16).sum::<usize>().max(1))
+        (COUNTS_AT_ONCE / self.batches().map(|(_, batch)| batch.cells.outputs() + 16).sum::<usize>().max(1))
             .max(4)
     }
 
@@ -206,7 +207,9 @@ impl Plan {
             .map(|known| counted.by_ref().take(if known.is_finite() { batches } else { 0 }).collect())
             .collect();
         let parts = points.into_par_iter().zip(known).zip(grouped).with_min_len(8);
-        Ok(parts.map(|(((point, _), log_known), counts)| self.assemble(point, log_known, counts)).collect())
+        Ok(parts
+            .map(|(((point, stream), log_known), counts)| self.assemble(point, log_known, counts, stream))
+            .collect())
     }
 
     /// As [`Plan::evaluate_in_full`] without the counts, for any number of points.
@@ -235,7 +238,13 @@ impl Plan {
         })
     }
 
-    pub fn assemble(&self, point: Vec<f64>, log_known: f64, counts: Vec<Counted>) -> Evaluation {
+    pub fn assemble(
+        &self,
+        point: Vec<f64>,
+        log_known: f64,
+        counts: Vec<Counted>,
+        stream: Stream,
+    ) -> Evaluation {
         let endless = counts.iter().find_map(|counted| counted.endless);
         if endless.is_some() || counts.len() < self.batches().count() {
             let (log_simulated, smoothed) = (f64::NEG_INFINITY, f64::NEG_INFINITY);
@@ -250,8 +259,11 @@ impl Plan {
             };
         }
         let pairs = || self.batches().zip(&counts).map(|((_, batch), counted)| (batch, &counted.cells[..]));
+        let estimate = |(index, (batch, counts)): (usize, (&Batch, _))| {
+            batch.log_likelihood(counts, self.estimator, stream.named("matching").child(index))
+        };
         Evaluation {
-            log_simulated: pairs().map(|(batch, counts)| batch.log_likelihood(counts, self.estimator)).sum(),
+            log_simulated: pairs().enumerate().map(estimate).sum(),
             smoothed: pairs().map(|(batch, counts)| batch.smoothed_log_likelihood(counts)).sum(),
             costs: pairs().map(|(batch, counts)| batch.cost(counts)).collect(),
             point,

@@ -11,14 +11,15 @@ use crate::numeric::show_count;
 use crate::outcome::Quantity;
 use crate::recipe::{Recipe, VARIANCE, measure_costs};
 use crate::refine::{MOST_REFINEMENTS, refine};
-use crate::sampler::{Draws, Proposal, Sampler, Warmup};
+use crate::sampler::{Draws, Proposal, Sampler, Transition, Warmup};
 use crate::settings::MOST_VALUES;
 use crate::start::Pilot;
 use crate::verdict::{self, Finding};
-use crate::watch::Watch;
+use crate::watch::{Loss, Watch};
 use crate::{Runner, Settings, SimulatedTerm, Stream};
 
 const MOST_RETUNINGS: usize = 3;
+const SLIGHT_LOSS: f64 = 0.03;
 
 /// Chains on one plan. A new plan makes a new attempt, and the old draws are dropped.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -51,7 +52,7 @@ pub struct History {
     /// The variance to size the simulations for.
     variance: f64,
     pub refinements: usize,
-    retunings: usize,
+    pub retunings: usize,
     resizings: usize,
 }
 
@@ -157,23 +158,32 @@ impl Attempt {
             let (chains, transitions) = self.sampler.advance(runner, steps)?;
             self.sampler.chains = chains;
             self.warmup.record(steps, &transitions, &self.costs);
+            self.watch_all(&transitions);
             return Ok(None);
         }
-        let costs = self.warmup.costs().unwrap_or_else(|| self.costs.clone());
+        if let Some(finer) = self.with_finer_cells(runner, context)? {
+            return Ok(Some(finer));
+        }
+        // Without a measure, a typical point of the posterior is taken to cost twice what the peak does.
+        let unseen = || self.costs.iter().map(|cost| 2.0 * cost).collect();
+        let costs = match runner.problem.estimates_show_costs() {
+            true => self.warmup.costs().unwrap_or_else(|| self.costs.clone()),
+            false => unseen(),
+        };
         let variance = self.sampler.plan.variance(&costs);
         let was_sized_for = self.sampler.plan.variance(&self.costs);
         let is_off = variance > (1.6 * was_sized_for).max(self.history.variance)
             || (variance < 0.45 * was_sized_for && self.history.modes == 1);
-        if is_off && self.may_resize(context) && self.history.resizings < 2 + self.history.refinements {
+        let may_resize = context.recipe.simulations.is_none()
+            && context.recipe.estimator == Estimator::Unbiased
+            && runner.problem.estimates_show_costs();
+        if is_off && may_resize && self.history.resizings < 2 + self.history.refinements {
             let history = History { resizings: self.history.resizings + 1, ..self.history.clone() };
             return self.again(runner, context, history, costs).map(Some);
         }
         self.warmup.close_window(&mut self.sampler, variance);
+        self.watch = Watch::new(&self.sampler.plan, &self.history.spread);
         Ok(None)
-    }
-
-    fn may_resize(&self, context: Context) -> bool {
-        context.recipe.simulations.is_none() && context.recipe.estimator == Estimator::Unbiased
     }
 
     fn again(
@@ -196,11 +206,15 @@ impl Attempt {
         let steps = self.steps_to_look(settings).min(self.sampler.block(runner.problem));
         let (chains, transitions) = self.sampler.advance(runner, steps)?;
         self.sampler.chains = chains;
-        for transition in &transitions {
-            self.draws.record(transition);
-            self.watch.record(&self.sampler.plan, &transition.proposed, transition.acceptance);
-        }
+        transitions.iter().for_each(|transition| self.draws.record(transition));
+        self.watch_all(&transitions);
         Ok(())
+    }
+
+    fn watch_all(&mut self, transitions: &[Transition]) {
+        for Transition { proposed, acceptance, .. } in transitions {
+            self.watch.record(&self.sampler.plan, proposed, *acceptance);
+        }
     }
 
     /// Decides from the draws so far whether to start again, to stop or to go on.
@@ -227,7 +241,9 @@ impl Attempt {
             }
             let is_hopeless = (is_slow && ess < 30.0) || (total > 4000.0 && self.draws.acceptance() < 0.001);
             let is_full = draws * chains * quantities.len() > MOST_VALUES;
-            is_enough = (is_enough && Quantity::have_reached(&quantities, target)) || is_hopeless || is_full;
+            // One long stay is bad luck, which more draws make up for.
+            let has_reached = Quantity::have_reached(&quantities, target) && !self.draws.has_stuck();
+            is_enough = (is_enough && has_reached) || is_hopeless || is_full;
         }
         if is_enough {
             runner.report("checking the fit", None);
@@ -242,21 +258,27 @@ impl Attempt {
 
     fn with_finer_cells(&self, runner: &mut Runner, context: Context) -> Result<Option<Box<Self>>> {
         let problem = runner.problem;
-        let cost = self
-            .watch
-            .binning_cost(&self.sampler.plan)
-            .filter(|_| self.history.refinements < MOST_REFINEMENTS);
-        let Some(mut plan) = cost.and_then(|cost| refine(problem, context.recipe, &self.sampler.plan, &cost))
-        else {
+        let cost = self.watch.binning_cost(&self.sampler.plan);
+        let Some(cost) = cost.filter(|_| self.history.refinements < MOST_REFINEMENTS) else {
+            return Ok(None);
+        };
+        let Some(mut plan) = refine(problem, context.recipe, &self.sampler.plan, &cost) else {
             return Ok(None);
         };
         runner.report("refining cells", None);
-        let draws = self.draws.thinned(2000);
+        let is_tuned = self.warmup.is_done();
+        let draws = if is_tuned { &self.draws } else { self.warmup.draws() }.thinned(2000);
         let spread = Gaussian::of(&draws, &vec![1.0 / draws.len() as f64; draws.len()], 1.0);
         let history = History { refinements: self.history.refinements + 1, spread, ..self.history.clone() };
         let centre: Arc<[f64]> = problem.prior.parameters(&history.centre).into();
         let costs = measure_costs(runner, &mut plan, &centre, history.stream(context.stream).named("costs"))?;
-        Self::new(runner, context, history, plan, costs, self.sampler.proposal.clone()).map(Some)
+        let mut finer = Self::new(runner, context, history, plan, costs, self.sampler.proposal.clone())?;
+        // Cells that lost little leave the posterior as the proposal knows it.
+        let cells: Vec<_> = cost.cells.iter().collect();
+        if is_tuned && context.settings.warmup().is_none() && Loss::beyond(&cells, SLIGHT_LOSS).is_none() {
+            finer.warmup.keep_tuning();
+        }
+        Ok(Some(finer))
     }
 
     /// A new attempt with a proposal fitted to all the draws and, if it is ours to choose, less noise.
@@ -266,7 +288,8 @@ impl Attempt {
             variance: self.history.variance / 2.0,
             ..self.history.clone()
         };
-        let costs = self.watch.costs().unwrap_or_else(|| self.costs.clone());
+        let seen = self.watch.costs().filter(|_| runner.problem.estimates_show_costs());
+        let costs = seen.unwrap_or_else(|| self.costs.clone());
         let mut attempt = self.again(runner, context, history, costs)?;
         let proposal = &mut attempt.sampler.proposal;
         (proposal.mixture, proposal.screen) =

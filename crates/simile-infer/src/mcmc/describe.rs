@@ -72,8 +72,13 @@ impl Attempt {
             "fitted in warm-up and then frozen; {:.0}% of proposals were accepted",
             100.0 * self.draws.acceptance()
         );
+        let restart = match (self.history.refinements, self.history.retunings) {
+            (0, 0) => "",
+            (_, 0) => " and a fresh start on finer cells",
+            _ => " and a fresh start, because the chains mixed slowly",
+        };
         [
-            Choice::new("draws", format!("{chains} × {draws}, after {warmup} of warm-up"), length),
+            Choice::new("draws", format!("{chains} × {draws}, after {warmup} of warm-up{restart}"), length),
             Choice::new("proposal", kind, tuning),
         ]
     }

@@ -96,4 +96,10 @@ impl Draws {
         let stay = |trace: &Trace| trace.accepted.split(|moved| *moved).map(<[bool]>::len).max().unwrap_or(0);
         self.chains.iter().map(stay).enumerate().max_by_key(|(_, stay)| *stay).unwrap_or((0, 0))
     }
+
+    /// Whether a chain never moved, or stayed put for a tenth of its draws.
+    pub fn has_stuck(&self) -> bool {
+        let (stay, length) = (self.longest_stay().1, self.per_chain());
+        (stay == length && length >= 20) || (stay > 50 && stay * 10 > length)
+    }
 }

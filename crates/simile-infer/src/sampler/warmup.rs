@@ -66,6 +66,16 @@ impl Warmup {
         }
     }
 
+    /// Leaves only the last window, for a proposal that is tuned already.
+    pub fn keep_tuning(&mut self) {
+        (self.window_end, self.is_frozen) = (self.steps + BURN_IN, true);
+    }
+
+    /// This window's.
+    pub fn draws(&self) -> &Draws {
+        &self.draws
+    }
+
     pub fn left_in_window(&self) -> usize {
         self.window_end - self.steps
     }

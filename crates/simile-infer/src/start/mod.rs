@@ -3,6 +3,7 @@
 
 mod adapt;
 mod evolve;
+mod independence;
 mod modes;
 mod pilot;
 mod ridges;

@@ -155,7 +155,7 @@ fn is_valley_between(
     let between = |t: f64| a.iter().zip(b).map(|(a, b)| a + t * (b - a)).collect();
     let scored = rough.score(runner, [0.1, 0.25, 0.5, 0.75, 0.9].map(between).to_vec())?;
     // The ends are the best of noisy scores, so they stand above their surroundings.
-    let rows = runner.problem.simulated.iter().map(|term| term.rows()).sum::<usize>().min(100) as f64;
+    let rows = runner.problem.simulated_rows().min(100) as f64;
     let depth = rough.weight * (1.0 + 0.5 * rows.sqrt() + 0.25 * a.len() as f64);
     Ok(scored.iter().any(|scored| scored.score < lower_end - depth))
 }

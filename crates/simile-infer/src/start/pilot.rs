@@ -127,7 +127,8 @@ impl Pilot {
                     adapt(runner, &plan, &mode.gaussian, &mode.centre, stream.child(index).child(round))?;
                 let centre = outcome.centre.unwrap_or_else(|| mode.centre.clone());
                 *mode = Mode { gaussian: outcome.gaussian, centre, log_mass: outcome.log_mass };
-                costs = outcome.costs.filter(|_| index == 0).unwrap_or(costs);
+                costs =
+                    outcome.costs.filter(|_| index == 0 && problem.estimates_show_costs()).unwrap_or(costs);
                 steady_rounds += usize::from(outcome.is_steady);
                 if outcome.has_converged || steady_rounds == 4 {
                     break;
@@ -135,7 +136,7 @@ impl Pilot {
             }
         }
         let modes = merge(modes);
-        let rows: usize = problem.simulated.iter().map(|term| term.rows()).sum();
+        let rows = problem.simulated_rows();
         let leeway = 2.0 * problem.dimension() as f64 + 4.0 + 0.005 * rows as f64;
         let distances = modes.iter().map(|mode| mode.gaussian.distance(&laid_at));
         let moved = if rows == 0 { 0.0 } else { distances.fold(f64::INFINITY, f64::min) / leeway };

@@ -1,6 +1,7 @@
 //! The global search: independent islands from the prior, until they keep ending at the same modes.
 
 use super::evolve::{Island, evolve};
+use super::independence::check_independence;
 use super::modes::{Candidate, Modes};
 use super::rough::{Rough, Scored};
 use crate::error::{FitError, Result};
@@ -30,6 +31,7 @@ pub fn search(runner: &mut Runner, stream: Stream) -> Result<Vec<Candidate>> {
                 evolve(runner, &rough, &mut islands, attempt.named("evolve"))?;
                 islands.sort_by(|a, b| b.best().score.total_cmp(&a.best().score));
                 if is_last || !is_held_back(runner, &mut rough, &islands[0])? {
+                    check_independence(runner, &islands[0].best().point, stream.named("independence"))?;
                     return exhaust(runner, &rough, islands, attempt.named("more"));
                 }
             }

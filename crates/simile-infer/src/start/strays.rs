@@ -14,6 +14,8 @@ const PRIOR_QUANTILES: [f64; 8] = [0.01, 0.06, 0.2, 0.4, 0.6, 0.8, 0.94, 0.99];
 /// A share of the posterior that is too small to move any summary.
 const NEGLIGIBLE: f64 = 1e-4;
 
+/// Nearer than this many standard deviations, a high density is the peak's own shoulder.
+const SHOULDER: f64 = 8.0;
 const FEW_ROWS: usize = 20;
 /// How many times the simulations of the heaviest mode another may ask for.
 const DEAREST_MODE: f64 = 30.0;
@@ -58,7 +60,7 @@ impl Pilot {
         let log_peak =
             log_sum_exp(&repeats.iter().map(Evaluation::smoothed_log_posterior).collect::<Vec<_>>())
                 - 4f64.ln();
-        let rows: usize = problem.simulated.iter().map(|term| term.rows()).sum();
+        let rows = problem.simulated_rows();
         for k in 0..centre.len() {
             let values = sorted(prior.iter().map(|point| point[k]));
             let stops = PRIOR_QUANTILES.map(|p| quantile(&values, p));
@@ -66,7 +68,8 @@ impl Pilot {
             let moved = |&value: &f64| {
                 (0..centre.len()).map(|j| if j == k { value } else { centre[j] }).collect::<Vec<_>>()
             };
-            let outside = stops.iter().map(moved).filter(|point| !self.covers(point));
+            let is_far = |stop: &&f64| (*stop - centre[k]).abs() > SHOULDER * gaussian.sd(k);
+            let outside = stops.iter().filter(is_far).map(moved).filter(|point| !self.covers(point));
             let points = outside.enumerate().map(|(i, point)| (point, stream.named("far").child(k).child(i)));
             let far = self.plan.evaluate(runner, points.collect())?;
             for is_above in [false, true] {

@@ -23,7 +23,7 @@ pub fn chains(quantities: &[Quantity], draws: &Draws, target: Option<usize>, var
 
     let (chain, stay) = draws.longest_stay();
     let (chain, length) = (chain + 1, draws.per_chain());
-    if (stay == length && length >= 20) || (stay > 50 && stay * 10 > length) {
+    if draws.has_stuck() {
         let what = if stay == length {
             "never moved".to_owned()
         } else {

@@ -28,6 +28,7 @@ pub fn counts(
         }));
         findings.extend(unresolved(problem, plan));
     }
+    findings.extend(steps(problem, plan));
     findings.extend(failures(problem, plan, watch));
     if plan.estimator == Estimator::Product && variance > 1.0 {
         let message = format!(
@@ -144,6 +145,23 @@ fn unresolved(problem: &Problem, plan: &Plan) -> Option<Finding> {
         100.0 * own.layout.unresolved
     );
     Some(Finding::new(Kind::CoarseCells, Severity::Distrust, message))
+}
+
+fn steps(problem: &Problem, plan: &Plan) -> Vec<Finding> {
+    let terms = problem.simulated.iter().zip(&plan.terms);
+    let columns = terms.flat_map(|(term, own)| {
+        let step = |&column: &usize| Some((&term.columns[column].name, own.layout.lattices[column]?.unit));
+        own.layout.stepped.iter().filter_map(step)
+    });
+    let finding = |(name, unit): (&String, f64)| {
+        let message = format!(
+            "the model makes `{name}` only in steps of {}, and the data lie between them, so they were taken as \
+             rounded to that step. If it is a time step, try a shorter one to see whether the answer moves",
+            show_rounded(unit, 4)
+        );
+        Finding::new(Kind::Input, Severity::Warning, message)
+    };
+    columns.map(finding).collect()
 }
 
 fn failures(problem: &Problem, plan: &Plan, watch: &Watch) -> Vec<Finding> {

@@ -6,7 +6,7 @@ use rand::Rng as _;
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
 use super::{Finding, Kind, Severity};
-use crate::cells::Lattice;
+use crate::cells::{Lattice, Span, limits};
 use crate::error::Result;
 use crate::gaussian::Gaussian;
 use crate::numeric::{show_rounded, sorted};
@@ -41,14 +41,16 @@ pub fn misfit(runner: &mut Runner, draws: &Draws, centre: &[f64], stream: Stream
         let orders: Vec<Order> = term.groups.iter().enumerate().map(order).collect();
         let halves: Vec<f64> =
             (0..term.columns.len()).map(|c| Lattice::of(term, c).map_or(0.0, |l| l.unit / 2.0)).collect();
+        let limits: Vec<Vec<Span>> = (0..term.columns.len()).map(|c| limits(term, c)).collect();
         let mut ranks = vec![Vec::new(); term.columns.len()];
         let mut rng = stream.child(index).rng();
         for orders in orders.chunks(64) {
             for (order, sample) in orders.iter().zip(runner.sample(orders)?) {
                 for (column, simulated) in sample.into_iter().map(sorted).enumerate() {
                     let values = term.groups[order.group].rows.iter().map(|row| row.values[column]);
-                    ranks[column]
-                        .extend(values.filter_map(|value| rank(value, halves[column], &simulated, &mut rng)));
+                    let spans =
+                        values.filter_map(|value| span(value, halves[column], limits[column][order.group]));
+                    ranks[column].extend(spans.map(|span| rank(span, &simulated, &mut rng)));
                 }
             }
         }
@@ -72,16 +74,22 @@ pub fn misfit(runner: &mut Runner, draws: &Draws, centre: &[f64], stream: Stream
     Ok(findings)
 }
 
-/// Where a value falls among the simulations, from 0 to 1, at random within its range or its ties.
-fn rank(value: Value, half_unit: f64, simulated: &[f64], rng: &mut Rng) -> Option<f64> {
-    let (lo, hi) = match value {
-        Value::Exact(x) => (x - half_unit, (x + half_unit).max(x.next_up())),
-        Value::Within(lo, hi) => (lo, hi),
-        Value::Missing => return None,
-    };
+/// The simulated values that would have been recorded as `value`.
+fn span(value: Value, half_unit: f64, limits: Span) -> Option<Span> {
+    match value {
+        Value::Exact(x) => {
+            Some([(x - half_unit).max(limits[0]), (x + half_unit).min(limits[1]).max(x.next_up())])
+        }
+        Value::Within(lo, hi) => Some([lo, hi]),
+        Value::Missing => None,
+    }
+}
+
+/// Where a value falls among the simulations, from 0 to 1, at random within its span.
+fn rank([lo, hi]: Span, simulated: &[f64], rng: &mut Rng) -> f64 {
     let below = simulated.partition_point(|x| *x < lo) as f64;
     let through = simulated.partition_point(|x| *x < hi || hi == f64::INFINITY) as f64;
-    Some((below + rng.random::<f64>() * (through - below + 1.0)) / (simulated.len() + 1) as f64)
+    (below + rng.random::<f64>() * (through - below + 1.0)) / (simulated.len() + 1) as f64
 }
 
 /// The statistic, the number of cells and the p-value. Fitted parameters only make the test cautious.

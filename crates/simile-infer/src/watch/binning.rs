@@ -11,13 +11,15 @@
 use serde::{Deserialize, Serialize};
 
 use super::{BatchWatch, Watch, add};
+use crate::cells::Style;
 use crate::likelihood::{Plan, ProbeEvent};
 
 /// With fewer hits in a cell, the scatter of its probes is too far from normal to test.
 const LEAST_HITS: u64 = 16;
 /// The weight of evaluations from which anything is measured.
 const LEAST_WEIGHT: f64 = 30.0;
-/// A loss is tested at every look, so it must be very clear.
+/// A loss is tested at every look, so it must be very clear. Its noisiest cell counts extra, being a χ² with a
+/// long tail.
 const LOSS_ERRORS: f64 = 4.0;
 /// A loss of any shape may be this many times one that moves a mean.
 const SHAPE_LEEWAY: f64 = 5.0;
@@ -107,7 +109,8 @@ impl Loss {
         let excess = |kind: usize| {
             let Self { size, error } = Self::total(cells, kind);
             let leeway = if kind + 1 == kinds { SHAPE_LEEWAY } else { 1.0 };
-            (kind, (size - LOSS_ERRORS * error) / (tolerance * leeway))
+            let noisiest = cells.iter().map(|cell| cell.losses[kind].error).fold(0.0, f64::max);
+            (kind, (size - LOSS_ERRORS * (error + 1.5 * noisiest)) / (tolerance * leeway))
         };
         (0..kinds).map(excess).filter(|(_, times)| *times > 1.0).max_by(|a, b| a.1.total_cmp(&b.1))
     }
@@ -118,10 +121,16 @@ impl Watch {
         let width = self.features.len();
         let mut total =
             BinningCost { changes: vec![0.0; width], errors: vec![0.0; width], cells: Vec::new() };
-        for (index, ((_, batch), watch)) in plan.batches().zip(&self.batches).enumerate() {
+        for (index, ((term, batch), watch)) in plan.batches().zip(&self.batches).enumerate() {
+            let layout = plan.terms[term].layout.groups.get(batch.group);
+            let is_centred = layout.is_some_and(|layout| matches!(layout.style, Style::Centred { .. }));
             let probes: Vec<_> = batch.probes.iter().enumerate().collect();
             for probes in probes.chunk_by(|a, b| a.1.event == b.1.event) {
-                let cell = self.cell_cost(index, batch.simulations as f64, watch, probes);
+                let mut cell = self.cell_cost(index, batch.simulations as f64, watch, probes);
+                // In a box that is centred on several rows, their moves cancel by design.
+                if is_centred && probes.len() > 1 {
+                    cell.losses.fill(Loss::default());
+                }
                 add(&mut total.changes, &cell.changes, 1.0);
                 total.errors.iter_mut().zip(&cell.errors).for_each(|(sum, error)| *sum = sum.hypot(*error));
                 total.cells.push(cell);

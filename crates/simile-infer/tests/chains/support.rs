@@ -51,6 +51,7 @@ impl Simulator for UnitNormal {
 pub fn normal_mean(values: &[Value], grid: Grid) -> Problem {
     let rows = values.iter().zip(2..).map(|(value, line)| Row { line, values: vec![*value] }).collect();
     let term = SimulatedTerm {
+        readings: Vec::new(),
         name: "y".into(),
         columns: vec![Column { name: "y".into(), labels: Vec::new() }],
         given: Vec::new(),

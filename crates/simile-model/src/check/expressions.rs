@@ -164,6 +164,13 @@ impl<'a, 's> Scope<'a, 's> {
             _ if calls::names().any(|function| function == name) => {
                 format!("declare it with `param` or `let`, or call the function: `{name}(…)`")
             }
+            Place::Body(_) if ["NA", "NaN", "nan"].contains(&name) => {
+                return fault(
+                    span,
+                    format!("unknown name `{name}`"),
+                    "write `0 / 0` for a simulation that fails",
+                );
+            }
             Place::Body(variables) => {
                 known.extend(variables.names());
                 format!("declare it with `param`, or set it earlier in the body; {covariate}")

@@ -20,6 +20,8 @@ pub(super) struct Grid {
     counts_slots: bool,
     /// Each bin's set of cells is that of an earlier bin, and one cell more.
     bins: Vec<Bin>,
+    /// How many bins the first few cells made, where their counts are wanted too.
+    pieces: usize,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -29,8 +31,8 @@ struct Bin {
 }
 
 impl Grid {
-    /// `None` when the table would be too large or too slow to fill.
-    pub fn new(sizes: &[usize], ranges: &[[u32; 2]]) -> Option<Self> {
+    /// `None` when the table would be too large or too slow to fill. The first `cutters` cells make the pieces.
+    pub fn new(sizes: &[usize], ranges: &[[u32; 2]], cutters: usize) -> Option<Self> {
         let slots =
             sizes.iter().try_fold(1usize, |n, &size| n.checked_mul(size).filter(|&n| n <= MAX_SLOTS))?;
         let volume = |cell: &[[u32; 2]]| cell.iter().map(|[lo, hi]| (hi - lo) as usize).product::<usize>();
@@ -42,7 +44,7 @@ impl Grid {
         each_run(&mut bin_of_slot, sizes, &whole, &mut |run| run.fill(OUTSIDE));
 
         let mut bins = vec![Bin::default(); 2];
-        let mut latest_child = vec![0usize; 2];
+        let (mut latest_child, mut pieces) = (vec![0usize; 2], 0);
         for (cell, range) in ranges.chunks(sizes.len()).enumerate() {
             let first_new = bins.len();
             each_run(&mut bin_of_slot, sizes, range, &mut |run| {
@@ -57,8 +59,39 @@ impl Grid {
                 }
             });
             u16::try_from(bins.len()).ok()?;
+            if cell < cutters {
+                pieces = bins.len();
+            }
         }
-        Some(Self { sizes: sizes.to_vec(), bin_of_slot, counts_slots: slots <= bins.len() + 512, bins })
+        Some(Self {
+            sizes: sizes.to_vec(),
+            bin_of_slot,
+            counts_slots: slots <= bins.len() + 512,
+            bins,
+            pieces,
+        })
+    }
+
+    pub fn piece_count(&self) -> usize {
+        self.pieces
+    }
+
+    /// The pieces of each of the first `cutters` cells.
+    pub fn pieces(&self, cutters: usize) -> Vec<Vec<u32>> {
+        let mut is_used = vec![false; self.bins.len()];
+        self.bin_of_slot.iter().for_each(|&bin| is_used[usize::from(bin)] = true);
+        for index in (self.pieces.max(2)..self.bins.len()).rev() {
+            is_used[usize::from(self.bins[index].parent)] |= is_used[index];
+        }
+        let mut pieces = vec![Vec::new(); cutters];
+        for piece in (2..self.pieces).filter(|&piece| is_used[piece]) {
+            let mut bin = piece;
+            while bin >= 2 {
+                pieces[self.bins[bin].cell as usize].push(piece as u32);
+                bin = self.bins[bin].parent.into();
+            }
+        }
+        pieces
     }
 
     /// How many different keys there are.
@@ -89,6 +122,9 @@ impl Grid {
         }
         let mut cells = vec![0; cells];
         for (index, bin) in self.bins.iter().enumerate().skip(2).rev() {
+            if index + 1 == self.pieces {
+                cells.extend(&bins[..self.pieces]);
+            }
             cells[bin.cell as usize] += bins[index];
             bins[usize::from(bin.parent)] += bins[index];
         }

@@ -54,17 +54,28 @@ impl Counter {
     /// `spans` holds one `[lo, hi)` for each column of each cell, cell after cell. An infinite end
     /// includes the infinite value.
     pub fn new(columns: usize, spans: &[[f64; 2]]) -> Self {
-        let mut ranges = vec![[0; 2]; spans.len()];
-        let axes: Vec<_> =
-            (0..columns).map(|column| Axis::new(column, columns, spans, &mut ranges)).collect();
-        let sizes: Vec<_> = axes.iter().map(Axis::size).collect();
+        let (axes, sizes, ranges) = ranked(columns, spans);
         let layout = if columns == 1 {
             Layout::Line(ranges)
         } else {
-            Grid::new(&sizes, &ranges)
+            Grid::new(&sizes, &ranges, 0)
                 .map_or_else(|| Layout::Sieve(Sieve::new(&sizes, &ranges)), Layout::Grid)
         };
         Self { cells: spans.len() / columns, axes, layout }
+    }
+
+    /// A counter that also counts the *pieces* into which the first `cutters` cells cut each other, after the
+    /// cells themselves; and which pieces make up each of those cells. `None` if there are too many edges.
+    pub fn with_pieces(columns: usize, spans: &[[f64; 2]], cutters: usize) -> Option<(Self, Vec<Vec<u32>>)> {
+        let (axes, sizes, ranges) = ranked(columns, spans);
+        let grid = Grid::new(&sizes, &ranges, cutters).filter(|grid| grid.piece_count() > 2)?;
+        let pieces = grid.pieces(cutters);
+        Some((Self { cells: spans.len() / columns, axes, layout: Layout::Grid(grid) }, pieces))
+    }
+
+    /// The length of [`Counts::cells`].
+    pub fn outputs(&self) -> usize {
+        self.cells + if let Layout::Grid(grid) = &self.layout { grid.piece_count() } else { 0 }
     }
 
     /// One for each column.
@@ -80,6 +91,14 @@ impl Counter {
         };
         Tally { counter: self, histogram: Histogram::new(bins) }
     }
+}
+
+/// Each column's axis and its number of ranks, and the range of ranks of each span.
+fn ranked(columns: usize, spans: &[[f64; 2]]) -> (Vec<Axis>, Vec<usize>, Vec<[u32; 2]>) {
+    let mut ranges = vec![[0; 2]; spans.len()];
+    let axes: Vec<_> = (0..columns).map(|column| Axis::new(column, columns, spans, &mut ranges)).collect();
+    let sizes = axes.iter().map(Axis::size).collect();
+    (axes, sizes, ranges)
 }
 
 impl Tally<'_> {
