@@ -168,3 +168,11 @@ def test_compare_gives_the_exact_odds(tmp_path):
     assert abs(other["log_bayes_factor"] - odds) < 4 * np.hypot(
         best["log_evidence_se"], other["log_evidence_se"]
     )
+
+
+def test_single_precision_keeps_its_resolution_and_a_lone_column_needs_no_dict():
+    y = np.array([0.1, 0.3, 0.3, -0.2, 0.7, 0.1])
+    first = sb.fit(NORMAL, {"y": y}, seed=1)
+    single = y.astype(np.float32)
+    for data in [{"y": single}, {"y": list(single)}, pl.DataFrame({"y": single}), y, pd.Series(y, name="y")]:
+        assert same_draws(sb.fit(NORMAL, data, seed=1), first)

@@ -210,3 +210,20 @@ def fit_normal():
 def test_a_forked_process_can_fit(whole):
     with multiprocessing.get_context("fork").Pool(1) as pool:
         assert same_draws(whole[0], pool.apply_async(fit_normal).get(timeout=300))
+
+
+def test_rows_that_share_a_draw_are_refused():
+    def shared(rng, n, mu):
+        return mu + rng.normal(0, 0.8) + rng.normal(0, 0.6, n)
+
+    with pytest.raises(sb.InputError, match="not independent"):
+        sb.fit(sb.Model(priors={"mu": "normal(0, 3)"}, simulators={"y": shared}), SAMPLE, seed=1)
+
+
+def test_a_label_in_another_case_is_named():
+    def answer(rng, n, p):
+        return np.where(rng.random(n) < p, "Yes", "No")
+
+    model = sb.Model(priors={"p": "beta(1, 1)"}, simulators={"answer": answer})
+    with pytest.raises(sb.SimulatorError, match="which the data spell"):
+        sb.fit(model, {"answer": ["yes", "no", "yes"]}, seed=1)

@@ -105,3 +105,20 @@ fn what_is_skipped_or_costly_is_said() {
     check("observe y ~ normal(m)", "y,m\n1,2\n").success().says("do not read the data's column");
     check("observe y ~ normal()", "y\n1\n").success().says("no term reads `m`");
 }
+
+#[test]
+fn a_file_that_no_term_reads_is_named() {
+    let folder = folder(PLAIN, "hours\n1\n").file("more.csv", "Hours (2)\n3\n");
+    folder.run("check model.sim data.csv more.csv").success().says("no term reads more.csv");
+}
+
+#[test]
+fn labels_that_look_like_slips_are_named() {
+    let terms = "simulate y given arm { y = m * (arm == \"S\") }";
+    check(terms, "y,arm\n1,S\n2,F\n3,s\n4,?\n")
+        .success()
+        .says("line 4, column `arm`: \"s\" counts as a label of its own, not as \"S\"")
+        .says("line 5, column `arm`: \"?\" counts as a label of its own, not as a missing value");
+    let versions = "simulate y given v { y = m * (v == \"1.1\") + (v == \"1.10\") }";
+    check(versions, "y,v\n1,1.1\n2,1.10\n").refused("both read as 1.1");
+}

@@ -103,12 +103,16 @@ fn only_force_replaces_a_run_and_nothing_else_is_touched() {
         .file("nan.sim", "param mu ~ normal(0, 1)\nsimulate y { y = mu + log(-uniform(1, 2)) }");
     folder.run(&format!("{FIT} --out run")).success();
     let (folder, summary) = (folder.file("run/notes.txt", "mine"), "run/summary.json");
+    let folder = folder.file("run/data-2.csv", "mine");
     let first = folder.read(summary);
     folder.run("fit model.sim data.csv --out run").refused("--force");
     folder.run("fit nan.sim data.csv --out run --force").refused("NaN");
     assert_eq!(folder.read(summary), first);
     folder.run("fit model.sim data.csv --seed 2 --out run --force").success();
     assert!(folder.read(summary) != first && folder.read("run/notes.txt") == "mine");
+    assert_eq!(folder.read("run/data-2.csv"), "mine");
+    std::fs::create_dir_all(folder.path("page/plots")).unwrap();
+    folder.run("report run --out page").refused("plots already exists");
 
     folder.run(&format!("{FIT} --out . --force")).refused("is not a run");
     folder.run(&format!("{FIT} --out data.csv --force")).refused("cannot use data.csv as a run folder");

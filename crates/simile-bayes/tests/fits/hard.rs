@@ -1,6 +1,7 @@
 //! Data and posteriors that defeat a fixed grid, a naive start or a single Gaussian.
 
 use rand::Rng;
+use simile_bayes::Method;
 
 use crate::support::*;
 
@@ -161,4 +162,55 @@ fn four_coarse_values_need_few_simulations() {
     let posterior = fitted(&problem(model, [("y", y)]));
     assert_right(&posterior, &truths);
     assert!(posterior.simulations() < 100_000_000, "{posterior}");
+}
+
+#[test]
+fn a_narrow_peak_on_a_background() {
+    let model =
+        "param mu ~ normal(0, 5)\nsimulate y { y = ifelse(bernoulli(0.05), normal(mu, 0.01), normal(0, 5)) }";
+    for (seed, sample) in normals(800).chunks(200).enumerate() {
+        let y: Vec<f64> = sample
+            .iter()
+            .enumerate()
+            .map(|(i, z)| if i % 20 == 0 { 1.3 + 0.01 * z } else { 5.0 * z })
+            .collect();
+        let (truths, _) = quadrature([[1.2, 1.4]], |[mu]| {
+            let row = |y: &f64| 0.05 * log_normal(*y, mu, 0.01).exp() + 0.95 * log_normal(*y, 0.0, 5.0).exp();
+            log_normal(mu, 0.0, 5.0) + y.iter().map(|y| row(y).ln()).sum::<f64>()
+        });
+        let method = if seed == 0 { Method::Smc } else { Method::Auto };
+        let options = options().seed(seed as u64).method(method);
+        assert_right(&simile_bayes::fit(&problem(model, [("y", y)]), &options).unwrap(), &truths);
+    }
+}
+
+#[test]
+fn a_long_tail_that_bends() {
+    let sample = normals(200);
+    let centre = sample.iter().sum::<f64>() / 200.0;
+    let y: Vec<f64> = sample.iter().map(|z| z - centre + 2.05).collect();
+    let model = "param a ~ normal(0, 10)\nparam b ~ normal(0, 100)
+        observe z ~ normal(b + 50 * inv_logit(a), 0.3)
+        simulate y { y = normal(2.3 * inv_logit(a), 1) }";
+    let mut z = vec![f64::NAN; 200];
+    z[0] = 45.0;
+    let (truths, _) = quadrature([[-5.0, 60.0]], |[a]| {
+        let share = 1.0 / (1.0 + (-a).exp());
+        log_normal(a, 0.0, 10.0)
+            + log_normal(45.0, 50.0 * share, 100.0)
+            + y.iter().map(|y| log_normal(*y, 2.3 * share, 1.0)).sum::<f64>()
+    });
+    assert!(truths[0].sd > 1.0, "the tail should matter: {truths:?}");
+    let posterior = fitted(&problem(model, [("y", y), ("z", z)]));
+    assert!(posterior.is_trusted() && agrees(&posterior, "a", truths[0]), "{truths:?}\n{posterior}");
+}
+
+#[test]
+fn boxes_that_overlap_share_their_simulations() {
+    let sample = normals(400);
+    let column = |k: usize| sample.iter().skip(k).step_by(2).copied().collect::<Vec<_>>();
+    let model = format!("{MEAN_AND_SD}simulate a, b {{ a = normal(mu, sigma); b = normal(mu, sigma) }}");
+    let posterior = fitted(&problem(&model, [("a", column(0)), ("b", column(1))]));
+    assert_right(&posterior, &normal_truth(&sample));
+    assert!(!posterior.to_string().contains("batches"), "{posterior}");
 }

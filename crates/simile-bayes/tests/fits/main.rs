@@ -7,5 +7,6 @@ mod evidence;
 mod exact;
 mod examples;
 mod hard;
+mod recording;
 mod support;
 mod verdict;

@@ -98,3 +98,12 @@ fn a_model_that_only_makes_nan_is_refused() {
     let error = fit(&normal("y = sqrt(-sigma) + mu", normals(20)), &options()).unwrap_err();
     assert!(error.exit_code() == 2 && error.to_string().contains("NaN at every parameter value"), "{error}");
 }
+
+#[test]
+fn a_simple_model_is_trusted_for_every_seed() {
+    let problem = problem("param mu ~ normal(0, 3)\nsimulate y { y = normal(mu, 1) }", [("y", normals(30))]);
+    for seed in 0..40 {
+        let posterior = fit(&problem, &options().seed(seed).ess(400)).unwrap();
+        assert_eq!(posterior.warnings(), [""; 0], "seed {seed}");
+    }
+}

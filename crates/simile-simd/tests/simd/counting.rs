@@ -104,3 +104,29 @@ fn a_hundred_thousand_boxes_are_counted() {
     let values: Vec<_> = (0..3).map(|_| (0..200).map(|_| random.random()).collect()).collect();
     check(&spans, &values);
 }
+
+#[test]
+fn pieces_count_the_rows_in_any_two_cells() {
+    let mut random = Random::seed_from_u64(3);
+    for columns in 1..=3 {
+        let spans: Vec<_> =
+            (0..20 * columns).map(|_| random.random_range(0.0..0.7)).map(|lo: f64| [lo, lo + 0.3]).collect();
+        let values: Vec<Vec<f64>> =
+            (0..columns).map(|_| (0..3000).map(|_| random.random()).collect()).collect();
+        let (counter, pieces) = Counter::with_pieces(columns, &spans, 12).unwrap();
+        let mut tally = counter.tally();
+        tally.add(&values.iter().map(Vec::as_slice).collect::<Vec<_>>());
+        let counts = tally.finish().cells;
+        assert_eq!((&counts[..20], counts.len()), (&directly(&spans, &values).cells[..], counter.outputs()));
+        for (a, b) in (0..12).flat_map(|a| (0..=a).map(move |b| (a, b))) {
+            let side = |k: usize| [spans[a * columns + k], spans[b * columns + k]];
+            let both: Vec<_> =
+                (0..columns).map(side).map(|[x, y]| [x[0].max(y[0]), x[1].min(y[1])]).collect();
+            let shared = pieces[a].iter().filter(|piece| pieces[b].contains(piece));
+            assert_eq!(
+                shared.map(|&piece| counts[20 + piece as usize]).sum::<u32>(),
+                directly(&both, &values).cells[0]
+            );
+        }
+    }
+}
