@@ -6,7 +6,7 @@ use crate::likelihood::Plan;
 use crate::recipe::Recipe;
 use crate::watch::{BinningCost, CellCost, Loss};
 
-pub const MOST_REFINEMENTS: usize = 4;
+pub const MOST_REFINEMENTS: usize = 7;
 /// A change, in posterior standard deviations, that is worth more simulations.
 const TOLERANCE: f64 = 0.04;
 /// Standard errors by which it must be exceeded, and how many more for each further column, where a false alarm

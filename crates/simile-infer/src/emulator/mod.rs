@@ -197,7 +197,7 @@ impl Emulation {
                     Some((pilot, next)) => {
                         (self.history, self.stage) = self.design(runner, settings, pilot, next)?
                     }
-                    None => trial.examine(runner, pilot, &self.candidates[0].best, stream)?,
+                    None => trial.examine(runner, pilot, stream)?,
                 }
             }
         }
@@ -289,13 +289,7 @@ impl Trial {
     }
 
     /// Looks at the walls of the box, in later steps simulates for the check, and last tests the model's fit.
-    fn examine(
-        &mut self,
-        runner: &mut Runner,
-        pilot: Option<&Pilot>,
-        centre: &[f64],
-        stream: Stream,
-    ) -> Result<()> {
+    fn examine(&mut self, runner: &mut Runner, pilot: Option<&Pilot>, stream: Stream) -> Result<()> {
         let problem = runner.problem;
         let draws =
             draws_of(&self.mcmc).ok_or_else(|| FitError::Input("the emulator's check needs draws".into()))?;
@@ -318,7 +312,7 @@ impl Trial {
             Some(check) if !check.is_done() => {
                 check.step(runner, &self.stand_in, draws, stream.named("check"))?
             }
-            Some(_) => self.misfit = Some(verdict::misfit(runner, draws, centre, stream.named("misfit"))?),
+            Some(_) => self.misfit = Some(verdict::misfit(runner, draws, stream.named("misfit"))?),
         }
         Ok(())
     }

@@ -181,6 +181,7 @@ impl Attempt {
             let history = History { resizings: self.history.resizings + 1, ..self.history.clone() };
             return self.again(runner, context, history, costs).map(Some);
         }
+        self.history.spread = self.spread();
         self.warmup.close_window(&mut self.sampler, variance);
         self.watch = Watch::new(&self.sampler.plan, &self.history.spread);
         Ok(None)
@@ -209,6 +210,16 @@ impl Attempt {
         transitions.iter().for_each(|transition| self.draws.record(transition));
         self.watch_all(&transitions);
         Ok(())
+    }
+
+    /// The posterior as the latest draws show it, which may be far narrower than the pilot's cells could.
+    fn spread(&self) -> Gaussian {
+        let draws = if self.warmup.is_done() { &self.draws } else { self.warmup.draws() };
+        if draws.acceptance() * ((draws.per_chain() * draws.chains()) as f64) < 30.0 {
+            return self.history.spread.clone();
+        }
+        let points = draws.thinned(2000);
+        Gaussian::of(&points, &vec![1.0 / points.len() as f64; points.len()], 1.0)
     }
 
     fn watch_all(&mut self, transitions: &[Transition]) {
@@ -248,7 +259,7 @@ impl Attempt {
         if is_enough {
             runner.report("checking the fit", None);
             let stream = context.stream.named("misfit");
-            self.misfit = Some(verdict::misfit(runner, &self.draws, &self.history.centre, stream)?);
+            self.misfit = Some(verdict::misfit(runner, &self.draws, stream)?);
         } else if self.looks.1 <= draws {
             self.looks.1 = draws + draws.div_ceil(12);
         }
@@ -267,8 +278,7 @@ impl Attempt {
         };
         runner.report("refining cells", None);
         let is_tuned = self.warmup.is_done();
-        let draws = if is_tuned { &self.draws } else { self.warmup.draws() }.thinned(2000);
-        let spread = Gaussian::of(&draws, &vec![1.0 / draws.len() as f64; draws.len()], 1.0);
+        let spread = self.spread();
         let history = History { refinements: self.history.refinements + 1, spread, ..self.history.clone() };
         let centre: Arc<[f64]> = problem.prior.parameters(&history.centre).into();
         let costs = measure_costs(runner, &mut plan, &centre, history.stream(context.stream).named("costs"))?;

@@ -113,8 +113,7 @@ impl Smc {
                 if is_mixed && !run.population.place.is_end() {
                     run.heat(runner, &rough, stream)?;
                 } else if is_mixed && run.has_enough(runner.problem, settings) {
-                    let centre = &run.pilot.modes[0].centre;
-                    run.misfit = Some(verdict::misfit(runner, &run.draws(settings), centre, stream)?);
+                    run.misfit = Some(verdict::misfit(runner, &run.draws(settings), stream)?);
                 } else {
                     run.sweep(runner, &rough, is_mixed, stream)?;
                 }

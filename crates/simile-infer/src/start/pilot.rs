@@ -12,7 +12,7 @@ use crate::gaussian::Gaussian;
 use crate::likelihood::{Batch, Plan};
 use crate::numeric::{largest, normalised_weights, pick};
 use crate::recipe::Recipe;
-use crate::{Runner, Stream};
+use crate::{Problem, Runner, Stream};
 
 const MOST_ROUNDS: usize = 30;
 const MOST_LAYOUTS: usize = 8;
@@ -46,20 +46,36 @@ impl Pilot {
         candidates: &[Candidate],
         stream: Stream,
     ) -> Result<Self> {
-        let mut pilot = Self::converge(runner, recipe, candidates, stream)?;
+        let mode = |c: &Candidate| Mode { gaussian: c.spread.clone(), centre: c.best.clone(), log_mass: 0.0 };
+        let modes = Self::on_coarse_cells(runner, recipe, candidates.iter().map(mode).collect(), stream)?;
+        let mut pilot = Self::on_fine_cells(runner, recipe, modes, stream)?;
+        // Coarse cells cannot see a narrow peak, and the fit then drifts off it. So the search's best gets a
+        // second chance, on cells of its own.
+        let best = &candidates[0];
+        let has_left = |mode: &Mode| best.spread.distance(&mode.centre) > 16.0 + 3.0 * best.best.len() as f64;
+        if !pilot.covers(&best.best) && pilot.modes.iter().all(has_left) {
+            let rival = Self::on_fine_cells(runner, recipe, vec![mode(best)], stream.named("rival"))?;
+            let is_fair = rival.plan.unreachable().count() <= pilot.plan.unreachable().count();
+            if is_fair && rival.log_evidence(runner.problem) > pilot.log_evidence(runner.problem) + 2.0 {
+                pilot = rival;
+            }
+        }
         pilot.restore_lost_modes(runner, candidates, stream.named("lost"))?;
         Ok(pilot)
     }
 
-    fn converge(
+    /// Roughly, on the density scale.
+    fn log_evidence(&self, problem: &Problem) -> f64 {
+        self.modes[0].log_mass - self.plan.log_volume(problem)
+    }
+
+    fn on_coarse_cells(
         runner: &mut Runner,
         recipe: &Recipe,
-        candidates: &[Candidate],
+        mut modes: Vec<Mode>,
         stream: Stream,
-    ) -> Result<Self> {
+    ) -> Result<Vec<Mode>> {
         runner.report("fitting a pilot", None);
-        let mode = |c: &Candidate| Mode { gaussian: c.spread.clone(), centre: c.best.clone(), log_mass: 0.0 };
-        let mut modes: Vec<Mode> = candidates.iter().map(mode).collect();
         // Coarse cells are always of our own choosing: an even grid may be far too coarse or too rare.
         let coarse = recipe.with_chosen_cells();
         for layout in 0..MOST_LAYOUTS {
@@ -70,6 +86,15 @@ impl Pilot {
                 break;
             }
         }
+        Ok(modes)
+    }
+
+    fn on_fine_cells(
+        runner: &mut Runner,
+        recipe: &Recipe,
+        mut modes: Vec<Mode>,
+        stream: Stream,
+    ) -> Result<Self> {
         runner.report("choosing cells", None);
         let mut fineness = Fineness::FINE;
         let (mut unreachable, mut layout) = (None, 0);

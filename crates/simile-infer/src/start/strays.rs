@@ -112,7 +112,7 @@ impl Pilot {
         Ok(())
     }
 
-    fn covers(&self, point: &[f64]) -> bool {
+    pub(super) fn covers(&self, point: &[f64]) -> bool {
         self.modes.iter().any(|mode| mode.gaussian.distance(point) < 16.0 + 3.0 * point.len() as f64)
     }
 }

@@ -8,6 +8,8 @@ use crate::{Row, Value};
 
 /// A density is judged from this part of the simulations.
 const NEIGHBOURHOOD: usize = 16;
+/// Or from this smaller part, which can see a narrow peak; but that is noisy, so it counts only for this much.
+const CLOSE_LOOK: (usize, f64) = (64, 0.4);
 
 /// Some of one group's rows, seen along each column and along the diagonals of each pair.
 #[derive(Debug, Serialize, Deserialize)]
@@ -72,7 +74,7 @@ impl Views {
                 made.iter().map(|&row| view.direction.iter().map(|&(c, a)| a * columns[c][row]).sum()),
             );
             let sample = Sample { values: &values, made: rows as f64, resolution: view.resolution };
-            let exact = view.exact.iter().map(|&x| sample.log_density(x).0).sum::<f64>();
+            let exact = view.exact.iter().map(|&x| sample.log_density_or_peak(x)).sum::<f64>();
             view.weight
                 * (exact + view.ranges.iter().map(|&range| sample.log_probability(range)).sum::<f64>())
         };
@@ -95,11 +97,19 @@ impl Sample<'_> {
         end.saturating_sub(self.values.partition_point(|x| *x < lo)) as f64
     }
 
+    fn log_density_or_peak(&self, x: f64) -> f64 {
+        let (usual, _) = self.log_density(x, NEIGHBOURHOOD);
+        if self.values.len() < 4 * CLOSE_LOOK.0 {
+            return usual;
+        }
+        usual.max(self.log_density(x, CLOSE_LOOK.0).0 + CLOSE_LOOK.1.ln())
+    }
+
     /// The log density at `x`, and the width over which it was judged. Far from the simulations it falls
     /// as their spread over the distance squared, so that both a nearer and a wider sample score better.
-    fn log_density(&self, x: f64) -> (f64, f64) {
+    fn log_density(&self, x: f64, part: usize) -> (f64, f64) {
         let finite = &self.values[..self.values.partition_point(|x| *x < f64::INFINITY)];
-        let k = (finite.len() / NEIGHBOURHOOD).max(4);
+        let k = (finite.len() / part).max(4);
         if finite.len() < k {
             return (f64::NEG_INFINITY, 1.0);
         }
@@ -124,7 +134,7 @@ impl Sample<'_> {
 
     fn log_probability(&self, [lo, hi]: [f64; 2]) -> f64 {
         let beside = |end: f64| {
-            let (log_density, width) = self.log_density(end);
+            let (log_density, width) = self.log_density(end, NEIGHBOURHOOD);
             log_density + (0.1 * width.min(hi - lo + self.resolution)).ln()
         };
         let ends = [lo, hi].into_iter().filter(|end| end.is_finite());

@@ -18,14 +18,13 @@ use crate::{Runner, Stream, Value};
 const LEVEL: f64 = 0.002;
 const FEWEST_ROWS: usize = 20;
 
-/// `centre` is a point of high density, used unless the posterior mean is close to it.
-pub fn misfit(runner: &mut Runner, draws: &Draws, centre: &[f64], stream: Stream) -> Result<Vec<Finding>> {
+/// Judged at the draw nearest the posterior mean, since the mean itself may lie between modes or off a ridge.
+pub fn misfit(runner: &mut Runner, draws: &Draws, stream: Stream) -> Result<Vec<Finding>> {
     let problem = runner.problem;
     let points = draws.thinned(4000);
     let posterior = Gaussian::of(&points, &vec![1.0 / points.len() as f64; points.len()], 0.05);
-    let is_central = posterior.distance(centre) < 0.5;
-    let parameters: Arc<[f64]> =
-        problem.prior.parameters(if is_central { &posterior.mean } else { centre }).into();
+    let nearest = points.iter().min_by(|a, b| posterior.distance(a).total_cmp(&posterior.distance(b)));
+    let parameters: Arc<[f64]> = problem.prior.parameters(nearest.unwrap_or(&points[0])).into();
     let mut findings = Vec::new();
     for (index, term) in problem.simulated.iter().enumerate().filter(|(_, term)| term.rows() >= FEWEST_ROWS) {
         let order = |(group, observed): (usize, &crate::Group)| {
