@@ -107,7 +107,7 @@ def test_a_failed_check_warns_at_the_callers_line():
         ("absent.sim", SAMPLE, {}, "cannot read the model"),
         ("param mu ~ norml(0, 1)", SAMPLE, {}, "normal"),
         (NORMAL, {"x": [1.0], "z": [2.0]}, {}, "`y`"),
-        (NORMAL, np.ones(3), {}, "dict of columns"),
+        (NORMAL, np.ones((3, 2)), {}, "dict of columns"),
         (NORMAL, {"y": np.ones((2, 2))}, {}, "one dimension"),
         (NORMAL, SAMPLE, {"chains": 0}, "`chains` must be at least 1"),
         (NORMAL, SAMPLE, {"seed": -1}, "whole number"),
