@@ -58,6 +58,13 @@ def error(example: str, found: Mapping[str, Mapping[str, float]]) -> float:
     )
 
 
+def median_error(example: str, found: Mapping[str, Mapping[str, float]]) -> float:
+    """The worst error of a median, which is kinder to a posterior with too long a tail."""
+    return max(
+        abs(found[name]["q50"] - exact["q50"]) / exact["sd"] for name, exact in expected(example).items()
+    )
+
+
 def print_row(*cells: str | float) -> None:
     """A row of a Markdown table, printed at once because the next may take minutes."""
     print(

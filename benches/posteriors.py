@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from statistics import median
 
-from fits import EXAMPLES, error, fit, print_header, print_row, run
+from fits import EXAMPLES, error, fit, median_error, print_header, print_row, run
 
 PAPER = {
     "normal": ["--intervals", "50"],
@@ -32,7 +32,7 @@ def main() -> None:
     arguments = parser.parse_args()
 
     seconds = {}
-    print_header("Example", "Seconds", "Simulations", "Error (sd)", "Peak MB")
+    print_header("Example", "Seconds", "Simulations", "Error (sd)", "Of a median", "Peak MB")
     for example in [*PAPER, *OTHERS]:
         fits = [
             fit(arguments.simile, EXAMPLES / example, ["--seed", str(seed + 1)])
@@ -41,7 +41,8 @@ def main() -> None:
         seconds[example] = median(one.seconds for one in fits)
         simulations = median(one.summary["simulations"] for one in fits)
         errors = median(error(example, one.summary["parameters"]) for one in fits)
-        print_row(example, seconds[example], simulations, errors, max(one.megabytes for one in fits))
+        medians = median(median_error(example, one.summary["parameters"]) for one in fits)
+        print_row(example, seconds[example], simulations, errors, medians, max(one.megabytes for one in fits))
 
     print_header("Paper's settings", "Seconds", "Times the default fit", "Error (sd)", "Peak MB")
     for example, flags in PAPER.items():
@@ -55,7 +56,9 @@ def main() -> None:
         errors = error(example, paper.summary["parameters"])
         print_row(example, whole, whole / seconds[example], errors if is_whole else "", paper.megabytes)
 
-    print_header("Example", "Peer", "Seconds", "Times the default fit", "Simulations", "Error (sd)")
+    print_header(
+        "Example", "Peer", "Seconds", "Times the default fit", "Simulations", "Error (sd)", "Of a median"
+    )
     for example in PEER_EXAMPLES:
         for peer in ("pyabc", "pymc"):
             script = Path(__file__).with_name("posteriors_peers.py")
@@ -69,6 +72,7 @@ def main() -> None:
                 ratio,
                 found["simulations"],
                 error(example, found["parameters"]),
+                median_error(example, found["parameters"]),
             )
 
 

@@ -98,7 +98,11 @@ def result(simulate: Simulator, points: Floats, weights: Floats, seconds: float)
     for (name, is_log, _, _), values in zip(case.priors, points.T, strict=True):
         values = np.exp(values) if is_log else values
         mean = np.average(values, weights=weights)
-        parameters[name] = {"mean": mean, "sd": np.sqrt(np.average((values - mean) ** 2, weights=weights))}
+        parameters[name] = {
+            "mean": mean,
+            "sd": np.sqrt(np.average((values - mean) ** 2, weights=weights)),
+            "q50": np.quantile(values, 0.5, weights=weights, method="inverted_cdf"),
+        }
     return {"parameters": parameters, "seconds": seconds, "simulations": simulations}
 
 
@@ -125,7 +129,7 @@ def with_pyabc(case: Case, budget: float, scratch: Path) -> Result:
 
 
 def with_pymc(case: Case, budget: float, scratch: Path) -> Result:
-    """SMC has no time limit, so the tolerance is tightened until a run takes longer than the budget.
+    """SMC has no time budget, so the tolerance is tightened and the draws raised until it is spent.
 
     The run nearest the exact posterior is reported, which no user could pick.
     """
@@ -157,9 +161,10 @@ def with_pymc(case: Case, budget: float, scratch: Path) -> Result:
     results: list[Result] = []
     for epsilon, draws in [(0.5, 300), (0.3, 1000), (0.2, 2000), (0.15, 5000), (0.1, 10_000)]:
         results.append(sample(epsilon, draws))
-        if results[-1]["seconds"] > budget / 2:
+        if sum(found["seconds"] for found in results) > budget:
             break
-    return min(results, key=lambda found: error(case.example, found["parameters"]))
+    best = min(results, key=lambda found: error(case.example, found["parameters"]))
+    return best | {key: sum(found[key] for found in results) for key in ("seconds", "simulations")}
 
 
 if __name__ == "__main__":

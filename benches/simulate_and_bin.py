@@ -2,7 +2,7 @@
 
 Needs cargo, NumPy and Numba; R is skipped if `Rscript` is missing. Everyone counts the same cells, and each
 peer's counts are checked against SimILE's. A figure is the best of several short runs, taken in turn, so that
-other work on the machine affects all alike. Times are CPU time, but wall time for two threads.
+other work on the machine affects all alike. Times are CPU time, except those that compare threads.
 """
 
 import argparse
@@ -15,6 +15,7 @@ import statistics
 import subprocess
 import time
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -104,8 +105,7 @@ def engine(binary: str) -> Iterator[Engine]:
             assert process.stdin and process.stdout
             print(json.dumps({**job, **request, "calls": calls}), file=process.stdin, flush=True)
             answer: Figures = json.loads(process.stdout.readline())
-            seconds = answer["cpu_seconds" if request["threads"] == 1 else "seconds"]
-            return {**answer, "ns": seconds * 1e9 / (calls * request["rows_per_call"])}
+            return {**answer, "ns": answer["cpu_seconds"] * 1e9 / (calls * request["rows_per_call"])}
 
         yield run
 
@@ -149,12 +149,10 @@ def time_example(run: Engine, example: Example, layout: str, repeats: int) -> Fi
         isa: {"isa": isa} for isa in INSTRUCTION_SETS[INSTRUCTION_SETS.index(first["isa"]) :]
     }
     settings |= {"double": {"double": True}, "short_calls": {"rows_per_call": SHORT_CALL}}
-    settings |= {"two_threads": {"threads": 2}}
     times: dict[str, list[float]] = {}
     for _ in range(repeats):
         for name, options in settings.items():
-            rows = (1 << 23) if name == "two_threads" else (1 << 20)
-            times.setdefault(name, []).append(run(job, rows, **options)["ns"])
+            times.setdefault(name, []).append(run(job, 1 << 20, **options)["ns"])
         for name, count in peers:
             times.setdefault(name, []).append(time_python(count, 1 << 17))
     if shutil.which("Rscript"):
@@ -168,10 +166,28 @@ def time_example(run: Engine, example: Example, layout: str, repeats: int) -> Fi
 def speed_rows(binary: str, examples: Sequence[Example] = EXAMPLES, repeats: int = 15) -> list[Figures]:
     """Nanoseconds a row, for each example and layout of cells.
 
-    `double`, `short_calls` and `two_threads` use the fastest instruction set.
+    `double` and `short_calls` use the fastest instruction set.
     """
     with engine(binary) as run:
         return [time_example(run, example, layout, repeats) for layout in LAYOUTS for example in examples]
+
+
+def thread_rows(binary: str, examples: Sequence[Example] = EXAMPLES, repeats: int = 15) -> list[Figures]:
+    """How many times the rows of one thread two make in a second, as medians of runs taken in turn.
+
+    Two processes share nothing, so they show the most that the machine's cores allow.
+    """
+    rows, size = [], 1 << 25
+    with engine(binary) as run, engine(binary) as other, ThreadPoolExecutor(2) as pool:
+        for example in examples:
+            job, gains = example.job(example.edges("even")), []
+            for _ in range(repeats):
+                one, two = run(job, size)["seconds"], run(job, 2 * size, threads=2)["seconds"]
+                apart = [pool.submit(process, job, size) for process in (run, other)]
+                gains.append((2 * one / two, sum(one / part.result()["seconds"] for part in apart)))
+            threads, processes = map(statistics.median, zip(*gains, strict=True))
+            rows.append({"example": example.name, "two_threads": threads, "two_processes": processes})
+    return rows
 
 
 def memory_rows(binary: str, examples: Sequence[Example] = EXAMPLES) -> list[Figures]:
@@ -188,11 +204,11 @@ def memory_rows(binary: str, examples: Sequence[Example] = EXAMPLES) -> list[Fig
 
 
 def ratio_rows(speeds: list[Figures]) -> list[Figures]:
-    """How many times faster each instruction set is than each peer, and two threads than one."""
+    """How many times faster each instruction set is than each peer."""
     ours = [isa for isa in INSTRUCTION_SETS if isa in speeds[0]]
     pairs = [(isa, peer) for isa in ours for peer in ("numba", "numpy", "r") if peer in speeds[0]]
     rows = []
-    for layout, (faster, slower) in itertools.product(LAYOUTS, [*pairs, ("two_threads", ours[0])]):
+    for layout, (faster, slower) in itertools.product(LAYOUTS, pairs):
         ratios = [row[slower] / row[faster] for row in speeds if row["cells"] == layout]
         summary = {"geometric_mean": statistics.geometric_mean(ratios), "least": min(ratios)}
         rows.append({"cells": layout, "of": faster, "against": slower, **summary})
@@ -222,6 +238,7 @@ def main() -> None:
     tables = {
         "Nanoseconds a row": speeds,
         "Times as fast": ratio_rows(speeds),
+        "Times one thread": thread_rows(binary, examples, arguments.repeats),
         "Peak megabytes": memory_rows(binary, examples),
     }
     if arguments.json:
