@@ -58,8 +58,10 @@ def network_rows(rng: np.random.Generator, point: Floats, count: int) -> Floats:
 
 
 def network_summaries(delays: Floats) -> Floats:
-    """The shared link shows in how seldom both delays are short."""
-    return np.append(np.log(delays.mean(axis=0)), np.log(np.exp(-delays.min(axis=1) / 3).mean() + 1e-12))
+    """The shared link shows in how seldom both delays are short, and cancels from their difference."""
+    both_short = np.exp(-delays.min(axis=1) / 3).mean()
+    first_longer = np.maximum(delays[:, 0] - delays[:, 1], 0).mean()
+    return np.log(np.append(delays.mean(axis=0), [both_short + 1e-12, first_longer + 1e-12]))
 
 
 def load(example: str) -> Case:
@@ -101,7 +103,7 @@ def result(simulate: Simulator, points: Floats, weights: Floats, seconds: float)
         parameters[name] = {
             "mean": mean,
             "sd": np.sqrt(np.average((values - mean) ** 2, weights=weights)),
-            "q50": np.quantile(values, 0.5, weights=weights, method="inverted_cdf"),
+            "q50": float(np.quantile(values, 0.5, weights=weights, method="inverted_cdf")),
         }
     return {"parameters": parameters, "seconds": seconds, "simulations": simulations}
 
