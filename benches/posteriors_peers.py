@@ -61,7 +61,7 @@ def network_summaries(delays: Floats) -> Floats:
     """The shared link shows in how seldom both delays are short, and cancels from their difference."""
     both_short = np.exp(-delays.min(axis=1) / 3).mean()
     first_longer = np.maximum(delays[:, 0] - delays[:, 1], 0).mean()
-    return np.log(np.append(delays.mean(axis=0), [both_short + 1e-12, first_longer + 1e-12]))
+    return np.asarray(np.log(np.append(delays.mean(axis=0), [both_short + 1e-12, first_longer + 1e-12])))
 
 
 def load(example: str) -> Case:
