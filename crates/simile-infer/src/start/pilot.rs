@@ -52,7 +52,7 @@ impl Pilot {
         // Coarse cells cannot see a narrow peak, and the fit then drifts off it. So the search's best gets a
         // second chance, on cells of its own.
         let best = &candidates[0];
-        let has_left = |mode: &Mode| best.spread.distance(&mode.centre) > 16.0 + 3.0 * best.best.len() as f64;
+        let has_left = |mode: &Mode| !best.spread.covers(&mode.centre);
         if !pilot.covers(&best.best) && pilot.modes.iter().all(has_left) {
             let rival = Self::on_fine_cells(runner, recipe, vec![mode(best)], stream.named("rival"))?;
             let is_fair = rival.plan.unreachable().count() <= pilot.plan.unreachable().count();

@@ -113,6 +113,6 @@ impl Pilot {
     }
 
     pub(super) fn covers(&self, point: &[f64]) -> bool {
-        self.modes.iter().any(|mode| mode.gaussian.distance(point) < 16.0 + 3.0 * point.len() as f64)
+        self.modes.iter().any(|mode| mode.gaussian.covers(point))
     }
 }
