@@ -8,6 +8,7 @@ use simile_simd::{Counter, Counts};
 
 use crate::cells::Span;
 use crate::error::{FitError, Result};
+use crate::simulator::count_columns;
 use crate::start::Views;
 use crate::{Problem, Request, SimulatorError, Stream};
 
@@ -86,9 +87,7 @@ impl CellSet {
     }
 
     pub fn tally(&self, columns: &[Vec<f64>]) -> Counts {
-        let mut tally = self.counter().tally();
-        tally.add(&columns.iter().map(Vec::as_slice).collect::<Vec<_>>());
-        tally.finish()
+        count_columns(self.counter(), columns)
     }
 
     /// For each crossing cell its pieces, as positions among the counts that follow the cells'.

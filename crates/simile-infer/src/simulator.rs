@@ -62,9 +62,12 @@ pub trait Simulator: Send + Sync {
     /// Simulates and counts in one pass, for simulators that need not store their rows.
     #[doc(hidden)]
     fn count(&self, request: &Request<'_>, counter: &Counter) -> Result<Counts, SimulatorError> {
-        let columns = self.simulate(request)?;
-        let mut tally = counter.tally();
-        tally.add(&columns.iter().map(Vec::as_slice).collect::<Vec<_>>());
-        Ok(tally.finish())
+        Ok(count_columns(counter, &self.simulate(request)?))
     }
+}
+
+pub(crate) fn count_columns(counter: &Counter, columns: &[Vec<f64>]) -> Counts {
+    let mut tally = counter.tally();
+    tally.add(&columns.iter().map(Vec::as_slice).collect::<Vec<_>>());
+    tally.finish()
 }
