@@ -4,7 +4,7 @@ use crate::{BinaryOp, UnaryOp};
 
 /// Operands are positions of earlier steps.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Step {
+pub enum Step {
     Const(f64),
     /// A parameter or a `let` quantity.
     Input(usize),
@@ -49,8 +49,8 @@ pub(crate) fn select(test: f64, yes: f64, no: f64) -> f64 {
 /// One or more values computed from inputs and from the columns of a row.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Formula {
-    pub(crate) steps: Vec<Step>,
-    pub(crate) outputs: Vec<usize>,
+    pub steps: Vec<Step>,
+    pub outputs: Vec<usize>,
 }
 
 impl Formula {

@@ -20,7 +20,7 @@ pub use body::{Body, Expr, Family, Stmt};
 pub use density::Distribution;
 pub use error::{ModelError, Span, closest, listed};
 pub use exact::{ExactLikelihood, Observation};
-pub use formula::Formula;
+pub use formula::{Formula, Step};
 pub use model::{Cells, Censoring, ColumnKind, ColumnUse, Label, Law, Model, Side, Term};
 pub use ops::{BinaryOp, UnaryOp};
 pub use prior::{Derived, Parameter, Priors};

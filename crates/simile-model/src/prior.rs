@@ -19,9 +19,9 @@ pub struct Parameter {
     pub span: Span,
     /// Whether any prior or term reads it, directly or through a `let`.
     pub used: bool,
-    pub(crate) family: Family,
+    pub family: Family,
     /// The family's arguments, then the two bounds.
-    pub(crate) arguments: Formula,
+    pub arguments: Formula,
     /// The prior, when it depends on no other parameter.
     pub(crate) fixed: Option<Truncated>,
 }
@@ -30,7 +30,7 @@ pub struct Parameter {
 pub struct Derived {
     pub name: String,
     pub span: Span,
-    pub(crate) value: Formula,
+    pub value: Formula,
     /// How many parameters are declared before it.
     pub(crate) after: usize,
 }
