@@ -33,6 +33,8 @@ pub struct CellCount {
     pub spans: Vec<Span>,
     /// The observed rows in it, as indices into the group.
     pub rows: Vec<usize>,
+    /// The sum of their counts.
+    pub units: usize,
     pub count: u64,
     pub simulations: u64,
 }
@@ -58,7 +60,8 @@ pub fn likelihood_at(runner: &mut Runner, settings: &Settings, parameters: &[f64
             term,
             group: batch.group,
             spans: batch.cells.cell(index).to_vec(),
-            rows: event.rows.clone(),
+            rows: event.rows.indices().to_vec(),
+            units: event.rows.units(),
             count: counted.cells[index],
             simulations: batch.simulations,
         }));

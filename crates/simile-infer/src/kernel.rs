@@ -40,6 +40,7 @@ struct KernelTerm {
     simulations: u64,
     counter: Counter,
     rows: Vec<Vec<(usize, f64)>>,
+    counts: Vec<f64>,
     stream: Stream,
     spent: Arc<AtomicU64>,
 }
@@ -61,7 +62,11 @@ impl ExactTerm for KernelTerm {
             }
         }
         self.spent.fetch_add(self.simulations, Ordering::Relaxed);
-        Ok(densities.iter().map(|density| (density / self.simulations as f64).ln()).sum())
+        Ok(densities
+            .iter()
+            .zip(&self.counts)
+            .map(|(density, count)| count * (density / self.simulations as f64).ln())
+            .sum())
     }
 }
 
@@ -83,7 +88,7 @@ pub fn kernel_fit(
     let (mut runner, spent) = (Runner::new(problem, host, Journal::default()), Arc::new(AtomicU64::new(0)));
     for (index, term) in problem.simulated.iter().enumerate() {
         for (group, observed) in term.groups.iter().enumerate() {
-            let share = observed.rows.len() as f64 / term.rows() as f64;
+            let share = observed.units() as f64 / term.rows() as f64;
             let simulations = (settings.simulations.unwrap_or(100_000) as f64 * share).ceil() as u64;
             let stream = stream.child(index).child(group);
             let pilot = runner
@@ -101,6 +106,7 @@ pub fn kernel_fit(
                 simulations,
                 counter,
                 rows,
+                counts: observed.rows.iter().map(|row| row.count as f64).collect(),
                 stream,
                 spent,
             }));

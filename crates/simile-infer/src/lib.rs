@@ -31,6 +31,7 @@ mod verdict;
 mod watch;
 
 pub use at_point::{CellCount, LikelihoodAt, likelihood_at};
+pub use cells::{Lattice, censoring_limits};
 pub use emulator::{Emulator, EmulatorChecks};
 pub use error::{BoxError, FitError};
 pub use fit::Fit;

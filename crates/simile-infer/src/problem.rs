@@ -72,6 +72,8 @@ pub struct Row {
     pub line: u32,
     /// One for each column; at least one is not missing.
     pub values: Vec<Value>,
+    /// How many identical units it stands for; at least 1.
+    pub count: u64,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -148,9 +150,27 @@ impl Problem {
     }
 }
 
+impl Group {
+    /// See [`SimulatedTerm::exact_values`].
+    pub fn exact_values(&self, column: usize) -> impl Iterator<Item = f64> {
+        // Fourteen values share a divisor of two by chance less than once in 10,000 times.
+        const MOST_REPEATS: u64 = 16;
+        let repeated = move |row: &Row| {
+            Some(std::iter::repeat_n(row.values[column].exact()?, row.count.min(MOST_REPEATS) as usize))
+        };
+        self.rows.iter().filter_map(repeated).flatten()
+    }
+
+    /// Its rows, each as often as its count.
+    pub fn units(&self) -> usize {
+        self.rows.iter().map(|row| row.count as usize).sum()
+    }
+}
+
 impl SimulatedTerm {
+    /// Its rows, each as often as its count.
     pub fn rows(&self) -> usize {
-        self.groups.iter().map(|group| group.rows.len()).sum()
+        self.groups.iter().map(Group::units).sum()
     }
 
     /// The simulations behind one row.
@@ -158,9 +178,10 @@ impl SimulatedTerm {
         self.summarises.unwrap_or(1).max(1)
     }
 
-    /// A column's values that are neither censored nor missing.
+    /// A column's values that are neither censored nor missing. Repeats are evidence of rounding, so each comes
+    /// as often as its count, up to a number that settles any such question.
     pub fn exact_values(&self, column: usize) -> impl Iterator<Item = f64> {
-        self.groups.iter().flat_map(|group| &group.rows).filter_map(move |row| row.values[column].exact())
+        self.groups.iter().flat_map(move |group| group.exact_values(column))
     }
 
     /// `data.csv line 3 (y = -44)`
@@ -188,6 +209,10 @@ impl SimulatedTerm {
 }
 
 impl Value {
+    pub fn range(self) -> Option<[f64; 2]> {
+        if let Self::Within(lo, hi) = self { Some([lo, hi]) } else { None }
+    }
+
     pub fn exact(self) -> Option<f64> {
         if let Self::Exact(x) = self { Some(x) } else { None }
     }

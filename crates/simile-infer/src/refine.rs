@@ -32,7 +32,7 @@ pub fn refine(problem: &Problem, recipe: &Recipe, plan: &Plan, cost: &BinningCos
     let is_free = |cell: &&CellCost| {
         let (term, batch) = batches[cell.batch];
         // In a full cell most of the price is cancelled by the rows' own share.
-        let due = (batch.rows() * batch.events[cell.event].rows.len()) as f64;
+        let due = batch.rows() as f64 * batch.events[cell.event].rows.units() as f64;
         recipe.grids[term].is_none() && cell.price - due < dearest
     };
     let free: Vec<&CellCost> = cost.cells.iter().filter(is_free).collect();
@@ -45,7 +45,7 @@ pub fn refine(problem: &Problem, recipe: &Recipe, plan: &Plan, cost: &BinningCos
     for cell in cells {
         let (term, batch) = batches[cell.batch];
         let levels = &mut layouts[term].groups[batch.group].levels;
-        for &row in &batch.events[cell.event].rows {
+        for &row in batch.events[cell.event].rows.indices() {
             levels[row] = (levels[row] - halvings).max(BOTTOM_LEVEL + 1).min(levels[row]);
         }
     }

@@ -137,7 +137,7 @@ impl<'a> Cell<'a> {
             given: &term.groups[cell.group].given,
             lower,
             upper,
-            observed: cell.rows.len(),
+            observed: cell.units,
             count: cell.count,
             simulations: cell.simulations,
             frequency: cell.count as f64 / cell.simulations as f64,

@@ -48,7 +48,11 @@ impl Problem {
             let labels = self.binding.codes.labels(column).map(|labels| labels.all.clone());
             Column { name: column.name.clone(), labels: labels.unwrap_or_default() }
         };
-        let row = |row: usize| Row { line: table.lines[read.rows[row]], values: read.values[row].clone() };
+        let row = |row: usize| Row {
+            line: table.lines[read.rows[row]],
+            values: read.values[row].clone(),
+            count: 1,
+        };
         let group =
             |(given, rows): (_, Vec<usize>)| Group { given, rows: rows.into_iter().map(row).collect() };
         let mut rows = SimulatedTerm {

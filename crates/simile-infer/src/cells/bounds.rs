@@ -4,7 +4,7 @@
 use super::{Lattice, Span, WHOLE_LINE};
 use crate::numeric::{show_rounded, sorted};
 use crate::outcome::Choice;
-use crate::{Row, SimulatedTerm, Value};
+use crate::{SimulatedTerm, Value};
 
 impl SimulatedTerm {
     /// Closes the gaps, and says in [`SimulatedTerm::readings`] what was made of both cases.
@@ -48,16 +48,15 @@ fn as_written(end: f64) -> f64 {
     if is_written(end.next_down()) { end.next_down() } else { end }
 }
 
-fn ranges<'r>(rows: impl Iterator<Item = &'r Row>, column: usize) -> impl Iterator<Item = Span> {
-    rows.filter_map(
-        move |row| if let Value::Within(lo, hi) = row.values[column] { Some([lo, hi]) } else { None },
-    )
-}
-
 /// The resolution of a column whose ranges are classes of rounded values, as in `4`, `>=5` or `20..29`, `30..39`:
 /// no two records overlap, no included end touches its neighbour, and some stop one step short of theirs.
 fn class_unit(term: &SimulatedTerm, column: usize) -> Option<f64> {
-    let mut records: Vec<Span> = ranges(term.groups.iter().flat_map(|group| &group.rows), column).collect();
+    let mut records: Vec<Span> = term
+        .groups
+        .iter()
+        .flat_map(|group| &group.rows)
+        .filter_map(|row| row.values[column].range())
+        .collect();
     let ends =
         sorted(records.as_flattened().iter().filter(|end| end.is_finite()).map(|end| as_written(*end)));
     let has_values = term.exact_values(column).next().is_some();
@@ -84,31 +83,37 @@ fn class_unit(term: &SimulatedTerm, column: usize) -> Option<f64> {
     is_stepwise.then_some(unit)
 }
 
-/// For each group, the span outside which a value would have been censored: a detection limit, or the end of a test.
-pub fn limits(term: &SimulatedTerm, column: usize) -> Vec<Span> {
-    let shared = |rows: &[&Row], side: usize| {
-        let mut open = ranges(rows.iter().copied(), column).filter(|range| range[side].is_infinite());
+/// For each group's values of one column, the span outside which a value would have been censored: a detection
+/// limit, or the end of a test. A limit holds for the whole column, or else for one group.
+pub fn censoring_limits(groups: &[Vec<Value>]) -> Vec<Span> {
+    let shared = |values: &[Value], side: usize| {
+        let mut open =
+            values.iter().filter_map(|value| value.range()).filter(|range| range[side].is_infinite());
         let range = open.next().filter(|first| open.all(|other| other == *first))?;
-        let (end, values) = (range[1 - side], rows.iter().filter_map(|row| row.values[column].exact()));
+        let (end, values) = (range[1 - side], values.iter().filter_map(|value| value.exact()));
         let inside: Vec<f64> = values.filter(|x| (range[0]..range[1]).contains(x)).collect();
         // A value may stand on an end that the range includes, and must then stay in its own cell.
         let limit = if inside.is_empty() { end } else { [end.next_down(), end.next_up()][side] };
         inside.iter().all(|x| *x == [limit, end][side]).then_some(limit)
     };
-    let all: Vec<&Row> = term.groups.iter().flat_map(|group| &group.rows).collect();
+    let all = groups.concat();
     let overall = [shared(&all, 0), shared(&all, 1)];
-    let of_group = |group: &crate::Group| {
-        let rows: Vec<&Row> = group.rows.iter().collect();
-        [0, 1].map(|side| overall[side].or_else(|| shared(&rows, side)).unwrap_or(WHOLE_LINE[side]))
+    let of_group = |values: &Vec<Value>| {
+        [0, 1].map(|side| overall[side].or_else(|| shared(values, side)).unwrap_or(WHOLE_LINE[side]))
     };
-    term.groups.iter().map(of_group).collect()
+    groups.iter().map(of_group).collect()
+}
+
+/// The [`censoring_limits`] of a column, by group.
+pub fn limits(term: &SimulatedTerm, column: usize) -> Vec<Span> {
+    let values = |group: &crate::Group| group.rows.iter().map(|row| row.values[column]).collect();
+    censoring_limits(&term.groups.iter().map(values).collect::<Vec<_>>())
 }
 
 /// A limit that several rows have as their value.
 fn repeated_limit(term: &SimulatedTerm, column: usize) -> Option<f64> {
     let on_limit = term.groups.iter().zip(limits(term, column)).flat_map(|(group, [lo, hi])| {
-        let values = group.rows.iter().filter_map(move |row| row.values[column].exact());
-        values.filter(move |x| *x == lo || x.next_up() == hi)
+        group.exact_values(column).filter(move |x| *x == lo || x.next_up() == hi)
     });
     on_limit.into_iter().nth(2)
 }

@@ -67,7 +67,9 @@ pub fn choose(
         term: index,
         group,
         parameters: pilot.clone(),
-        rows: (if fineness.is_coarse { 200 } else { 1000 } * observed.rows.len() as u64).clamp(2000, 200_000),
+        rows: (observed.units() as u64)
+            .saturating_mul(if fineness.is_coarse { 200 } else { 1000 })
+            .clamp(2000, 200_000),
         stream: stream.named("pilot").child(group),
     };
     let orders: Vec<Order> = term.groups.iter().enumerate().map(order).collect();
@@ -176,7 +178,7 @@ impl Pilot {
         let continuous = self.few_values.iter().filter(|few| few.is_none()).count();
         let slab = SLAB_STEPS[usize::from(continuous > 1)]
             * (term_rows as f64 / 1000.0).powf(0.2).clamp(FINEST_SLABS, 1.0);
-        let sparse = if group.rows.len() < 4 { 2.0 } else { 1.0 };
+        let sparse = if group.units() < 4 { 2.0 } else { 1.0 };
         let coarse_cells = (COARSE_CELLS[continuous.clamp(1, 4) - 1] / sparse).max(4.0);
         let (coarse, reach) = (5.0 / coarse_cells, 2.55 - 2.5 / coarse_cells);
         let centred = (CENTRED_STEP * (term_rows as f64).powf(-0.25)).min(WIDEST_CENTRED_STEP);
@@ -191,10 +193,10 @@ impl Pilot {
                 let batches = match may_cross && continuous <= 2 {
                     true => 0.0,
                     false => {
-                        (continuous as f64).exp2().min(1.0 + 8.0 * group.rows.len() as f64 / cells(centred))
+                        (continuous as f64).exp2().min(1.0 + 8.0 * group.units() as f64 / cells(centred))
                     }
                 };
-                2.0 * cells(centred) + batches * (group.rows.len() as f64) < 0.8 * cells(slab)
+                2.0 * cells(centred) + batches * (group.units() as f64) < 0.8 * cells(slab)
             }
         };
         let precision =

@@ -6,8 +6,8 @@ use std::collections::HashMap;
 use serde::{Deserialize, Serialize};
 
 use super::scale::Scale;
-use super::{Lattice, Span, WHOLE_LINE};
-use crate::numeric::{mean, sorted};
+use super::{Lattice, Members, Span, WHOLE_LINE};
+use crate::numeric::sorted;
 use crate::{Row, Value};
 
 /// From this level up a row's cell is the whole space: the row says nothing.
@@ -99,7 +99,7 @@ pub enum AxisGrid {
 #[derive(Clone, Debug)]
 pub struct Cell {
     pub spans: Vec<Span>,
-    pub rows: Vec<usize>,
+    pub rows: Members,
     /// Roughly what it adds to the simulations that its batch needs.
     pub cost: f64,
     /// The cells of the same rows under a finer grid, where those differ.
@@ -109,7 +109,7 @@ pub struct Cell {
 #[derive(Clone, Debug)]
 pub struct Probe {
     pub spans: Vec<Span>,
-    pub rows: Vec<usize>,
+    pub rows: Members,
 }
 
 fn whole_line() -> Span {
@@ -193,11 +193,11 @@ impl Layout {
     pub fn cells(&self, group: usize, rows: &[Row]) -> Vec<Cell> {
         let shapes = Shapes { layout: &self.groups[group], lattices: &self.lattices, rows };
         let all: Vec<usize> = (0..rows.len()).collect();
-        let with_probes = |Probe { spans, rows }| {
-            let mut probes = shapes.of(&rows, -self.probe_depth);
+        let with_probes = |Probe { spans, rows }: Probe| {
+            let mut probes = shapes.of(rows.indices(), -self.probe_depth);
             probes.retain(|probe| probe.spans != spans);
-            let odds = self.groups[group].odds.get(rows[0]).map_or(1.0, |odds| f64::from(*odds));
-            Cell { spans, cost: odds * (rows.len() as f64).powi(2), rows, probes }
+            let odds = self.groups[group].odds.get(rows.first()).map_or(1.0, |odds| f64::from(*odds));
+            Cell { spans, cost: odds * (rows.units() as f64).powi(2), rows, probes }
         };
         shapes.of(&all, 0).into_iter().map(with_probes).collect()
     }
@@ -253,13 +253,16 @@ impl Shapes<'_> {
     fn of(&self, members: &[usize], shift: i8) -> Vec<Probe> {
         let level = |row: usize| self.layout.levels[row] + shift;
         let slabs = gather(members.iter().map(|&row| (self.slabs(row, level(row)), vec![row])));
-        let Style::Centred { precision } = &self.layout.style else { return slabs };
-        gather(slabs.into_iter().map(|Probe { mut spans, rows }| {
-            if level(rows[0]) < TOP_LEVEL {
-                self.centre(&mut spans, &rows, level(rows[0]), precision);
-            }
-            (spans, rows)
-        }))
+        let cells = match &self.layout.style {
+            Style::Slabs => slabs,
+            Style::Centred { precision } => gather(slabs.into_iter().map(|(mut spans, rows)| {
+                if level(rows[0]) < TOP_LEVEL {
+                    self.centre(&mut spans, &rows, level(rows[0]), precision);
+                }
+                (spans, rows)
+            })),
+        };
+        cells.into_iter().map(|(spans, rows)| Probe { spans, rows: Members::new(rows, self.rows) }).collect()
     }
 
     fn value(&self, row: usize, column: usize) -> Option<f64> {
@@ -311,8 +314,13 @@ impl Shapes<'_> {
             .collect();
         let moments = |(scale, _, values): &(&Scale, f64, Vec<f64>)| {
             let scores: Vec<f64> = values.iter().map(|&value| scale.score(value)).collect();
-            let mean = mean(&scores);
-            (mean, scores.iter().map(|z| (z - mean).powi(2)).sum::<f64>() / scores.len() as f64)
+            let counts = || rows.iter().map(|&row| self.rows[row].count as f64);
+            let average = |f: &dyn Fn(f64) -> f64| {
+                scores.iter().zip(counts()).map(|(z, count)| count * f(*z)).sum::<f64>()
+                    / counts().sum::<f64>()
+            };
+            let mean = average(&|z| z);
+            (mean, average(&|z| (z - mean).powi(2)))
         };
         let moments: Vec<(f64, f64)> =
             clusters.iter().map(|c| c.as_ref().map_or((0.0, 0.0), moments)).collect();
@@ -344,14 +352,14 @@ impl Shapes<'_> {
 }
 
 /// Merges the rows of equal cells, in the order of first appearance.
-fn gather(cells: impl Iterator<Item = (Vec<Span>, Vec<usize>)>) -> Vec<Probe> {
+fn gather(cells: impl Iterator<Item = (Vec<Span>, Vec<usize>)>) -> Vec<(Vec<Span>, Vec<usize>)> {
     let mut places: HashMap<Vec<u64>, usize> = HashMap::new();
-    let mut distinct: Vec<Probe> = Vec::new();
+    let mut distinct: Vec<(Vec<Span>, Vec<usize>)> = Vec::new();
     for (spans, rows) in cells {
         let key = spans.as_flattened().iter().map(|edge| (edge + 0.0).to_bits()).collect();
         match *places.entry(key).or_insert(distinct.len()) {
-            place if place == distinct.len() => distinct.push(Probe { spans, rows }),
-            place => distinct[place].rows.extend(rows),
+            place if place == distinct.len() => distinct.push((spans, rows)),
+            place => distinct[place].1.extend(rows),
         }
     }
     distinct

@@ -31,7 +31,7 @@ pub fn settle(
 ) -> Result<()> {
     let term = &runner.problem.simulated[index];
     let usual_costs: Vec<f64> =
-        term.groups.iter().zip(sizes).map(|(g, size)| g.rows.len() as f64 * size).collect();
+        term.groups.iter().zip(sizes).map(|(g, size)| g.units() as f64 * size).collect();
     // No one cell may need more than a part of what the whole term usually needs.
     let budget = (usual_costs.iter().map(|cost| cost.sqrt()).sum::<f64>().powi(2) / 4.0).max(10_000.0);
     let outlier_budget =
@@ -40,6 +40,7 @@ pub fn settle(
         .map(|(group, (observed, cost))| Settling {
             group,
             rows: &observed.rows,
+            units: observed.units(),
             simulations: (20.0 * cost).clamp(4000.0, 1e8),
             narrowed: vec![false; observed.rows.len()],
             unreachable: Vec::new(),
@@ -95,6 +96,7 @@ struct Budgets {
 struct Settling<'a> {
     group: usize,
     rows: &'a [Row],
+    units: usize,
     simulations: f64,
     /// A row that was narrowed is never widened again, so that the rounds end.
     narrowed: Vec<bool>,
@@ -133,23 +135,23 @@ impl Settling<'_> {
         let GroupLayout { levels, odds, .. } = &mut layout.groups[self.group];
         odds.resize(levels.len(), 1.0);
         for reading in &readings {
-            let rows = &reading.cell.rows;
+            let (rows, units) = (reading.cell.rows.indices(), reading.cell.rows.units());
             let level = levels[rows[0]];
             let mut affordable = |rows: usize, hits: f64, budget: f64| {
-                let enough = ENOUGH_HITS * budget / (rows * rows) as f64;
+                let enough = ENOUGH_HITS * budget / (rows as f64).powi(2);
                 if hits < ENOUGH_HITS && self.simulations < enough {
                     wanted = wanted.max(enough.min(8.0 * self.simulations));
                     return None;
                 }
                 let p = hits / self.simulations;
-                let expected = self.rows.len() as f64 * p;
+                let expected = self.units as f64 * p;
                 // A cell that is dear only because the model fits its many rows badly gains nothing by widening.
                 Some((rows as f64 - expected).powi(2) / p <= budget || 3.0 * expected > rows as f64)
             };
             let was_narrowed = rows.iter().any(|&row| self.narrowed[row]);
             let step = if !was_narrowed
                 && level < TOP_LEVEL
-                && affordable(rows.len(), reading.hits, budgets.usual) == Some(false)
+                && affordable(units, reading.hits, budgets.usual) == Some(false)
             {
                 1
             } else if reading.is_steep && level > BOTTOM_LEVEL {
@@ -157,9 +159,9 @@ impl Settling<'_> {
                 let budget = if chases && is_outlier(reading) { budgets.outlier } else { shared };
                 let probes = reading.cell.probes.iter().zip(reading.probe_hits);
                 let verdicts: Vec<_> =
-                    probes.map(|(p, hits)| affordable(p.rows.len(), *hits as f64, budget)).collect();
+                    probes.map(|(p, hits)| affordable(p.rows.units(), *hits as f64, budget)).collect();
                 if verdicts.contains(&Some(false)) {
-                    self.unresolved += rows.len();
+                    self.unresolved += units;
                     if reading.is_far || level > 0 {
                         self.unreachable.extend(&reading.thin);
                     }
@@ -194,16 +196,16 @@ impl Settling<'_> {
                 crate::Value::Missing => false,
             })
         };
-        let is_far = cell.rows.iter().any(is_far);
+        let is_far = cell.rows.indices().iter().any(is_far);
         let mut reading = Reading { cell, hits, probe_hits, thin: Vec::new(), is_steep: false, is_far };
         for (probe, &inside) in cell.probes.iter().zip(probe_hits) {
-            let volume = |spans| layout.volume(self.group, &self.rows[probe.rows[0]], spans);
+            let volume = |spans| layout.volume(self.group, &self.rows[probe.rows.first()], spans);
             let share = volume(&probe.spans) / volume(&cell.spans);
             let (inside, fair) = (inside as f64, share * hits);
             let falls_short = |got: f64, fair: f64| got < STEEP * fair && fair - got > 3.5 * fair.sqrt();
             let is_thin = falls_short(inside, fair);
             if is_thin {
-                reading.thin.extend(&probe.rows);
+                reading.thin.extend(probe.rows.indices());
             }
             // A halving that hardly shortens a side, as beside a gap, has not yet shown anything.
             let sides =

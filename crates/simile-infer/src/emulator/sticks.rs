@@ -7,7 +7,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::cells::{Layout, Span};
+use crate::cells::{Layout, Members, Span};
 use crate::job::CellSet;
 use crate::likelihood::{Batch, Event, ProbeEvent, TermPlan, holds};
 use crate::{SimulatedTerm, Value};
@@ -38,7 +38,7 @@ pub struct Stick {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Cell {
     spans: Vec<Span>,
-    rows: Vec<usize>,
+    rows: Members,
     /// The smallest cell that holds this one. It comes earlier.
     parent: Option<usize>,
     probes: Vec<Probe>,
@@ -47,7 +47,7 @@ pub struct Cell {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Probe {
     spans: Vec<Span>,
-    rows: Vec<usize>,
+    rows: Members,
 }
 
 impl Term {
@@ -79,8 +79,8 @@ impl Term {
     pub fn is_sound(&self, term: &SimulatedTerm) -> bool {
         let has = |group: usize, row: usize| term.groups.get(group).is_some_and(|g| row < g.rows.len());
         let is_sound = |stick: &Stick| {
-            let suits = |spans: &[Span], rows: &[usize]| {
-                spans.len() == term.columns.len() && rows.iter().all(|&row| has(stick.group, row))
+            let suits = |spans: &[Span], rows: &Members| {
+                spans.len() == term.columns.len() && rows.indices().iter().all(|&row| has(stick.group, row))
             };
             let is_sound = |(index, cell): (usize, &Cell)| {
                 suits(&cell.spans, &cell.rows)
@@ -125,7 +125,7 @@ impl Stick {
         let mut spans: Vec<Span> = self.cells.iter().flat_map(|cell| cell.spans.clone()).collect();
         let (mut events, mut probes) = (Vec::new(), Vec::new());
         for (event, (cell, (within, _))) in self.cells.iter().zip(self.observed()).enumerate() {
-            events.push(Event { rows: cell.rows.clone(), inside: within as usize - cell.rows.len() });
+            events.push(Event { rows: cell.rows.clone(), inside: within as usize - cell.rows.units() });
             spans.extend(cell.probes.iter().flat_map(|probe| &probe.spans));
             probes.extend(cell.probes.iter().map(|probe| ProbeEvent { event, rows: probe.rows.clone() }));
         }
@@ -154,7 +154,7 @@ impl Stick {
         let mut pieces = vec![(0.0, 0.0); self.cells.len()];
         let mut outside = 0.0;
         for (index, cell) in self.cells.iter().enumerate().rev() {
-            let within = pieces[index].0 + cell.rows.len() as f64;
+            let within = pieces[index].0 + cell.rows.units() as f64;
             let later = cell.parent.map_or(&mut outside, |parent| &mut pieces[parent].0);
             let after = std::mem::replace(later, *later + within);
             pieces[index] = (within, after);
@@ -179,7 +179,7 @@ impl Stick {
     }
 
     pub fn rows(&self) -> impl Iterator<Item = f64> {
-        self.cells.iter().map(|cell| cell.rows.len() as f64)
+        self.cells.iter().map(|cell| cell.rows.units() as f64)
     }
 }
 
@@ -195,7 +195,7 @@ fn believed(predicted: f64) -> f64 {
     (hits / predicted * (1.0 - (-(hits / 0.35).powi(3)).exp())).max(LEAST)
 }
 
-/// FNV-1a over the bits of a term's covariates and observed values, group by group.
+/// FNV-1a over the bits of a term's covariates, observed values and any counts, group by group.
 pub fn digest(term: &SimulatedTerm) -> u64 {
     let ends = |value: &Value| match *value {
         Value::Exact(x) => [x, x],
@@ -203,7 +203,9 @@ pub fn digest(term: &SimulatedTerm) -> u64 {
         Value::Missing => [f64::INFINITY, f64::NEG_INFINITY],
     };
     let numbers = term.groups.iter().flat_map(|group| {
-        let values = group.rows.iter().flat_map(|row| &row.values).flat_map(ends);
+        let has_counts = group.units() > group.rows.len();
+        let counts = group.rows.iter().map(|row| row.count as f64).filter(move |_| has_counts);
+        let values = group.rows.iter().flat_map(|row| &row.values).flat_map(ends).chain(counts);
         [group.rows.len() as f64, term.cost() as f64]
             .into_iter()
             .chain(group.given.iter().copied())
@@ -224,7 +226,7 @@ mod tests {
     fn stick() -> Stick {
         let far = f64::INFINITY;
         let spans = [[0.0, 1.0], [2.0, far], [2.0, 3.0], [4.0, far], [5.0, 6.0]];
-        let events = [0, 3, 0, 1, 0].map(|inside| Event { rows: vec![0], inside }).to_vec();
+        let events = [0, 3, 0, 1, 0].map(|inside| Event { rows: vec![0].into(), inside }).to_vec();
         let cells = CellSet::new(1, spans.to_vec());
         Stick::new(&Batch { group: 0, simulations: 1_000_000, events, probes: Vec::new(), cells })
     }

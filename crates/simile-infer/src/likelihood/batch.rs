@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::matching::{log_ways, overlap_cost};
 use crate::Stream;
-use crate::cells::{Cell, Span};
+use crate::cells::{Cell, Members, Span};
 use crate::job::CellSet;
 
 /// The most pieces, summed over the cells, that each estimate may have to go through.
@@ -32,8 +32,7 @@ pub struct Batch {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Event {
-    /// The observed rows in this cell, as indices into the group.
-    pub rows: Vec<usize>,
+    pub rows: Members,
     /// How many rows belong to smaller cells inside this one.
     pub inside: usize,
 }
@@ -42,7 +41,7 @@ pub struct Event {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct ProbeEvent {
     pub event: usize,
-    pub rows: Vec<usize>,
+    pub rows: Members,
 }
 
 impl Batch {
@@ -87,7 +86,7 @@ impl Batch {
         }
         let mut inside = vec![0; cells.len()];
         for (outer, inner) in nested.into_iter().filter(|&(outer, inner)| homes[outer] == homes[inner]) {
-            inside[outer] += cells[inner].rows.len();
+            inside[outer] += cells[inner].rows.units();
         }
         let mut members: Vec<Vec<(Cell, usize)>> =
             vec![Vec::new(); homes.iter().max().map_or(0, |last| last + 1)];
@@ -99,7 +98,7 @@ impl Batch {
 
     fn of_crossing(group: usize, mut cells: Vec<Cell>) -> Option<Self> {
         // Any order is unbiased. Rare cells go first, so that no other takes their few hits.
-        let odds = |cell: &Cell| cell.cost / (cell.rows.len() as f64).powi(2);
+        let odds = |cell: &Cell| cell.cost / (cell.rows.units() as f64).powi(2);
         cells.sort_by(|a, b| odds(b).total_cmp(&odds(a)));
         let batch = Self::new(group, cells.into_iter().map(|cell| (cell, 0)).collect());
         let cells = batch.cells.cut(batch.events.len())?;
@@ -122,7 +121,7 @@ impl Batch {
     }
 
     pub fn rows(&self) -> usize {
-        self.events.iter().map(|event| event.rows.len()).sum()
+        self.events.iter().map(|event| event.rows.units()).sum()
     }
 
     /// Only cells that cross draw from `stream`.
@@ -135,7 +134,7 @@ impl Batch {
         match estimator {
             Estimator::Unbiased => {
                 let factor = |(event, &count): (&Event, &u64)| {
-                    log_falling(count.saturating_sub(event.inside as u64), event.rows.len() as u64)
+                    log_falling(count.saturating_sub(event.inside as u64), event.rows.units() as u64)
                 };
                 events.map(factor).sum::<f64>() - log_falling(self.simulations, self.rows() as u64)
             }
@@ -154,7 +153,7 @@ impl Batch {
         self.events
             .iter()
             .zip(counts)
-            .map(|(event, &count)| event.rows.len() as f64 * frequency(count).ln())
+            .map(|(event, &count)| event.rows.units() as f64 * frequency(count).ln())
             .sum()
     }
 
@@ -162,12 +161,12 @@ impl Batch {
     /// Σ n(n + 2·inside)/p − (Σ n)², which is n times Pearson's X² when no cells nest.
     pub fn cost(&self, counts: &[u64]) -> f64 {
         let weight = |(event, &count): (&Event, &u64)| {
-            event.rows.len() as f64 * (self.simulations + 1) as f64 / (count + 1) as f64
+            event.rows.units() as f64 * (self.simulations + 1) as f64 / (count + 1) as f64
         };
         let weights = || self.events.iter().zip(counts).map(weight);
         let own = weights()
             .zip(&self.events)
-            .map(|(weight, event)| weight * (event.rows.len() + 2 * event.inside) as f64);
+            .map(|(weight, event)| weight * (event.rows.units() + 2 * event.inside) as f64);
         let overlaps =
             |pieces| overlap_cost(weights(), pieces, &counts[self.cells.count()..], self.simulations);
         (own.sum::<f64>() + self.cells.pieces().map_or(0.0, overlaps) - (self.rows() as f64).powi(2)).max(0.0)
@@ -197,7 +196,7 @@ mod tests {
     fn expectation(rows: &[(Span, usize)], n: u32, estimator: Estimator) -> (f64, usize) {
         let cell = |&(span, rows): &(Span, usize)| Cell {
             spans: vec![span],
-            rows: vec![0; rows],
+            rows: vec![0; rows].into(),
             cost: 1.0,
             probes: vec![],
         };
@@ -248,7 +247,7 @@ mod tests {
         let rows = [([0.0, 2.0], 1), ([1.0, 3.0], 2), ([1.0, 2.0], 1), ([2.0, 4.0], 1)];
         let cell = |&(span, rows): &(Span, usize)| Cell {
             spans: vec![span],
-            rows: vec![0; rows],
+            rows: vec![0; rows].into(),
             cost: 1.0,
             probes: vec![],
         };

@@ -14,7 +14,8 @@ use crate::stream::Rng;
 pub fn log_ways(events: &[Event], pieces: &[Vec<u32>], counts: &[u64], rng: &mut Rng) -> f64 {
     let (mut left, mut log_ways) = (counts.to_vec(), 0.0);
     for (event, pieces) in events.iter().zip(pieces) {
-        let (rows, hits) = (event.rows.len(), pieces.iter().map(|&piece| left[piece as usize]).sum::<u64>());
+        let (rows, hits) =
+            (event.rows.units(), pieces.iter().map(|&piece| left[piece as usize]).sum::<u64>());
         log_ways += log_falling(hits, rows as u64);
         if !log_ways.is_finite() {
             break;

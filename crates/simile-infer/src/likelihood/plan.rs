@@ -79,7 +79,8 @@ impl Plan {
         let mut plan = Self { estimator, terms: terms.collect() };
         for batch in plan.terms.iter_mut().flat_map(|term| &mut term.batches) {
             batch.simulations =
-                (batch.rows() * (batch.events.len() + 10) * 4).min(1 << 22).max(4 * batch.rows()) as u64;
+                batch.rows().saturating_mul((batch.events.len() + 10) * 4).min(1 << 22).max(4 * batch.rows())
+                    as u64;
         }
         plan
     }
@@ -135,7 +136,7 @@ impl Plan {
                 let volume = |&row: &usize| {
                     layout.density_volume(batch.group, row, &rows[row], batch.cells.cell(cell))
                 };
-                event.rows.iter().map(|row| volume(row).ln()).sum::<f64>()
+                event.rows.indices().iter().map(|row| rows[*row].count as f64 * volume(row).ln()).sum::<f64>()
             };
             batch.events.iter().enumerate().map(of_event).sum::<f64>()
         };

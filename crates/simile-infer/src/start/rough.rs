@@ -48,12 +48,12 @@ impl Rough {
                 groups,
                 if term.rows() < 2 * term.groups.len() { MOST_GROUPS / 2 } else { MOST_GROUPS },
             );
-            let present: usize = groups.iter().map(|&group| term.groups[group].rows.len()).sum();
+            let present: usize = groups.iter().map(|&group| term.groups[group].units()).sum();
             let each = (MOST_ROWS / groups.len() / term.columns.len()).max(16);
             for &group in &groups {
-                let all = &term.groups[group].rows;
-                let rows = spaced(in_order(all), each);
-                let weight = all.len() as f64 / rows.len() as f64 * term.rows() as f64 / present as f64;
+                let all = &term.groups[group];
+                let rows = spaced_units(&in_order(&all.rows), all.units(), each);
+                let weight = all.units() as f64 / rows.len() as f64 * term.rows() as f64 / present as f64;
                 heaviest = heaviest.max(weight);
                 jobs.push(Job {
                     term: index,
@@ -145,6 +145,18 @@ fn in_order(rows: &[Row]) -> Vec<&Row> {
         orders.flatten().find(|order| order.is_ne()).unwrap_or(std::cmp::Ordering::Equal)
     });
     rows
+}
+
+/// At most `most` of the `units` that `rows` stand for, evenly spaced.
+fn spaced_units<'r>(rows: &[&'r Row], units: usize, most: usize) -> Vec<&'r Row> {
+    let (most, mut passed, mut chosen) = (most.min(units), 0, Vec::new());
+    for &row in rows {
+        passed += row.count as usize;
+        while chosen.len() < most && (2 * chosen.len() + 1) * units / (2 * most) < passed {
+            chosen.push(row);
+        }
+    }
+    chosen
 }
 
 fn spaced<T: Copy>(items: Vec<T>, most: usize) -> Vec<T> {

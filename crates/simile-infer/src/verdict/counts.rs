@@ -56,9 +56,9 @@ fn rare_rows(problem: &Problem, recipe: &Recipe, plan: &Plan, watch: &Watch) -> 
                 .iter()
                 .zip(misses)
                 .filter(|(_, misses)| *misses > 0.9 && watch.evaluations > 50.0);
-            rows.extend(
-                missed.flat_map(|(event, _)| event.rows.iter().map(|&row| describe(term, batch.group, row))),
-            );
+            rows.extend(missed.flat_map(|(event, _)| {
+                event.rows.indices().iter().map(|&row| describe(term, batch.group, row))
+            }));
         }
         effect = match recipe.simulations {
             Some(_) => {
@@ -93,7 +93,7 @@ fn coarse_cells(problem: &Problem, recipe: &Recipe, plan: &Plan, cost: &BinningC
         .iter()
         .max_by(|a, b| (a.changes[worst] / change).total_cmp(&(b.changes[worst] / change)))?;
     let (index, batch) = plan.batches().nth(culprit.batch)?;
-    let (term, rows) = (&problem.simulated[index], &batch.events[culprit.event].rows);
+    let (term, rows) = (&problem.simulated[index], batch.events[culprit.event].rows.indices());
     let place = match rows[..] {
         [row] if culprit.changes[worst] / change > 0.5 && term.rows() > 1 => {
             format!(", mostly through {}", term.describe(&term.groups[batch.group].rows[row]))
@@ -129,7 +129,7 @@ fn lost_detail(problem: &Problem, recipe: &Recipe, plan: &Plan, cost: &BinningCo
         "the cells of `{}` are too coarse: the model has a sharp peak or edge inside them, most of all near {}. \
          If the measurements are less sharp than that, add their noise to the model",
         term.name,
-        term.describe(&term.groups[batch.group].rows[batch.events[worst.event].rows[0]])
+        term.describe(&term.groups[batch.group].rows[batch.events[worst.event].rows.first()])
     );
     Some(Finding::new(Kind::CoarseCells, Severity::Distrust, message))
 }

@@ -17,6 +17,8 @@ use crate::{Runner, Stream, Value};
 
 const LEVEL: f64 = 0.002;
 const FEWEST_ROWS: usize = 20;
+/// The data's own noise must outweigh that of the simulations.
+const MOST_ROWS: f64 = 100_000.0;
 
 /// Judged at the draw nearest the posterior mean, since the mean itself may lie between modes or off a ridge.
 pub fn misfit(runner: &mut Runner, draws: &Draws, stream: Stream) -> Result<Vec<Finding>> {
@@ -28,7 +30,7 @@ pub fn misfit(runner: &mut Runner, draws: &Draws, stream: Stream) -> Result<Vec<
     let mut findings = Vec::new();
     for (index, term) in problem.simulated.iter().enumerate().filter(|(_, term)| term.rows() >= FEWEST_ROWS) {
         let order = |(group, observed): (usize, &crate::Group)| {
-            let rows = (50 * observed.rows.len() as u64).clamp(500, 2_000_000);
+            let rows = (50 * observed.units() as u64).clamp(500, 2_000_000);
             Order {
                 term: index,
                 group,
@@ -42,11 +44,18 @@ pub fn misfit(runner: &mut Runner, draws: &Draws, stream: Stream) -> Result<Vec<
             (0..term.columns.len()).map(|c| Lattice::of(term, c).map_or(0.0, |l| l.unit / 2.0)).collect();
         let limits: Vec<Vec<Span>> = (0..term.columns.len()).map(|c| limits(term, c)).collect();
         let mut ranks = vec![Vec::new(); term.columns.len()];
-        let mut rng = stream.child(index).rng();
+        let (mut rng, mut thinning) =
+            (stream.child(index).rng(), stream.child(index).named("thinning").rng());
+        let kept = (MOST_ROWS / term.rows() as f64).min(1.0);
         for orders in orders.chunks(64) {
             for (order, sample) in orders.iter().zip(runner.sample(orders)?) {
                 for (column, simulated) in sample.into_iter().map(sorted).enumerate() {
-                    let values = term.groups[order.group].rows.iter().map(|row| row.values[column]);
+                    let rows = term.groups[order.group].rows.iter();
+                    let values = rows.flat_map(|row| {
+                        // Thinned at random, so that counts cost nothing for their size.
+                        let copies = (row.count as f64 * kept + thinning.random::<f64>()) as usize;
+                        std::iter::repeat_n(row.values[column], copies)
+                    });
                     let spans =
                         values.filter_map(|value| span(value, halves[column], limits[column][order.group]));
                     ranks[column].extend(spans.map(|span| rank(span, &simulated, &mut rng)));
@@ -55,13 +64,11 @@ pub fn misfit(runner: &mut Runner, draws: &Draws, stream: Stream) -> Result<Vec<
         }
         for (column, ranks) in term.columns.iter().zip(ranks).filter(|(_, ranks)| ranks.len() >= FEWEST_ROWS)
         {
-            // The data's own noise must outweigh that of the simulations.
-            let ranks: Vec<f64> = ranks.iter().copied().step_by(ranks.len().div_ceil(100_000)).collect();
             let (statistic, cells, p) = pearson(&ranks);
             if p < LEVEL {
                 let message = format!(
                     "the model fits `{}` poorly: over {cells} cells that it makes equally likely, the counts give \
-                     X² = {statistic:.0} (p {}). The posterior is right for this model, but the model may not suit \
+                     X² = {statistic:.0} (p {}). The model may not suit \
                      the data: see the predictive check in the report",
                     column.name,
                     if p < 1e-6 { "< 1e-6".to_owned() } else { format!("= {}", show_rounded(p, 1)) }

@@ -156,7 +156,7 @@ impl Watch {
         let (mut spread, mut all_rows, mut price) = (0.0, 0.0, 0.0_f64);
         for &(index, probe) in probes {
             let sums = &watch.ratios[index * (1 + 2 * d)..];
-            let (rows, share) = (probe.rows.len() as f64, sums[0] / self.weight);
+            let (rows, share) = (probe.rows.units() as f64, sums[0] / self.weight);
             price = price.max(rows * rows / (share * probability));
             if share > 0.0 {
                 let shift = |k: usize| (sums[1 + k] / sums[0] - self.features[k] / self.weight) * scales[k];

@@ -89,7 +89,7 @@ impl Watch {
         for (watch, (((_, batch), counted), cost)) in self.batches.iter_mut().zip(seen) {
             let (counts, probe_counts) = counted.cells.split_at(batch.events.len());
             for ((misses, event), &count) in watch.misses.iter_mut().zip(&batch.events).zip(counts) {
-                *misses += f64::from(count < (event.rows.len() + event.inside) as u64);
+                *misses += f64::from(count < (event.rows.units() + event.inside) as u64);
             }
             if weight < 1e-4 {
                 continue;

@@ -49,7 +49,8 @@ impl Simulator for UnitNormal {
 
 /// `y ~ normal(mu, 1)` with `mu ~ normal(0, PRIOR_SD)`.
 pub fn normal_mean(values: &[Value], grid: Grid) -> Problem {
-    let rows = values.iter().zip(2..).map(|(value, line)| Row { line, values: vec![*value] }).collect();
+    let rows =
+        values.iter().zip(2..).map(|(value, line)| Row { line, values: vec![*value], count: 1 }).collect();
     let term = SimulatedTerm {
         readings: Vec::new(),
         name: "y".into(),
