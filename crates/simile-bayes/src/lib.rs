@@ -25,6 +25,7 @@ mod calibrate;
 mod cli;
 mod cluster;
 mod compare;
+mod control;
 mod data;
 mod error;
 mod fit;
@@ -32,12 +33,14 @@ mod model;
 mod monitor;
 mod posterior;
 mod problem;
+mod range;
 mod run;
 mod simulate;
 mod simulators;
 mod study;
 mod threads;
 mod wording;
+mod worker;
 
 pub use calibrate::{CalibrateOptions, Calibration, calibrate};
 pub use compare::{Comparison, compare};
@@ -58,7 +61,8 @@ pub use study::{Study, StudyOptions, study};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::cli::run_cli;
-    pub use crate::cluster::{Executor, Role, Worker};
+    pub use crate::control::Executor;
+    pub use crate::worker::{Role, Worker};
     pub use crate::simulate::simulate_and_warn;
     pub use crate::simulators::{Signature, Supplier, Variable};
 }

@@ -2,7 +2,7 @@
 
 use std::hash::{BuildHasher, RandomState};
 
-use crate::fit::check_range;
+use crate::range::check_range;
 use crate::{Error, Result};
 
 /// Runs `work` with so many threads, or one for each core.

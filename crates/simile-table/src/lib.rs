@@ -28,4 +28,5 @@ pub use error::TableError;
 pub use limits::{MAX_BYTES, MAX_CELL_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_LINES};
 pub use options::{Decimal, Delimiter, Encoding, Header, OptionError, ReadOptions, Sheet};
 pub use read::{read, read_from};
+pub use stored::STORED_MARK;
 pub use table::{Cell, Column, Table};

@@ -18,7 +18,9 @@ use csv::{ReaderBuilder, StringRecord, WriterBuilder};
 use crate::error::{Result, shown};
 use crate::{Cell, Column, Table, TableError};
 
-pub(crate) const FORMAT: [&str; 2] = ["#simile-table", "1"];
+/// What every stored table begins with.
+pub const STORED_MARK: &str = "#simile-table";
+pub(crate) const FORMAT: [&str; 2] = [STORED_MARK, "1"];
 
 impl Table {
     /// The table as CSV that [`Table::from_csv`] reads back exactly, with its name, notes and lines.

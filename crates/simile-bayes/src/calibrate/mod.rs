@@ -13,7 +13,10 @@ use simile_infer::{Fit, FitError, Journal, Method, Runner, Settings, Severity, S
 use simile_report::Provenance;
 
 use crate::cluster::{Blueprint, Cluster};
-use crate::fit::{Control, Host, check_range, fit_error, flags};
+use crate::control::Control;
+use crate::fit::{Host, fit_error};
+use crate::range::check_range;
+use crate::run::flags;
 use crate::threads::on_threads;
 use crate::{Error, FitOptions, Problem, Progress, Result};
 

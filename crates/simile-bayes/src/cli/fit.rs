@@ -10,7 +10,7 @@ use super::flags::{Inputs, Running};
 use super::programs::Programs;
 use super::progress::Terminal;
 use super::{output, parsers};
-use crate::fit::Control;
+use crate::control::Control;
 use crate::run::CHECKPOINT;
 use crate::{Error, FitOptions, Method, Posterior, Result};
 

@@ -2,41 +2,21 @@
 //! carries its own random stream, so neither where it runs nor what it travels with changes a draw.
 
 mod costs;
-mod worker;
+mod messages;
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use costs::Costs;
+pub(crate) use messages::{Blueprint, Done, Task, decode, encode};
+use serde::de::DeserializeOwned;
 use simile_infer::{BoxError, FitError, Host, Job, Output, Pace, Parcel, Settings, run_here};
-pub(crate) use worker::Blueprint;
-use worker::{Done, Task, decode, encode};
-pub use worker::{Role, Worker};
 
-use crate::calibrate::Trial;
-use crate::fit::Control;
+use crate::control::{Control, Executor};
 use crate::{Error, Result};
 
 /// Calibration runs travel in tasks of about this many seconds, or singly if they take longer.
 const TRIAL_TASK_SECONDS: f64 = 0.5;
-
-/// Runs tasks somewhere else, each by [`Worker::run`].
-pub trait Executor: Send + Sync {
-    /// Comes before the first task, with what [`Worker::new`] needs.
-    fn prepare(&self, blueprint: Vec<u8>) -> std::result::Result<(), BoxError>;
-
-    /// How many tasks can run at once.
-    fn workers(&self) -> std::result::Result<usize, BoxError>;
-
-    /// Starts tasks, each with its number.
-    fn submit(&self, tasks: Vec<(usize, Vec<u8>)>) -> std::result::Result<(), BoxError>;
-
-    /// Waits a moment at most, and returns the results that have come in.
-    fn collect(&self) -> std::result::Result<Vec<(usize, Vec<u8>)>, BoxError>;
-
-    /// Forgets the tasks that have not been collected.
-    fn cancel(&self);
-}
 
 /// An executor whose workers know one problem.
 pub(crate) struct Cluster {
@@ -96,7 +76,7 @@ impl Cluster {
     }
 
     /// The runs of a calibration that were done before any stop, in order. `count` sees each as it arrives.
-    pub fn trials(
+    pub fn trials<Trial: Clone + DeserializeOwned>(
         &self,
         settings: &Settings,
         runs: usize,
@@ -128,7 +108,7 @@ impl Cluster {
     /// Submits tasks for as long as `next` has any, given those in flight and the number of workers, and
     /// hands each result to `receive` with its task's number. Returns the number of workers, or `None` if
     /// the host stopped it.
-    fn exchange<T: serde::de::DeserializeOwned>(
+    fn exchange<T: DeserializeOwned>(
         &self,
         host: &dyn Host,
         mut next: impl FnMut(usize, usize) -> Option<Task>,

@@ -4,8 +4,8 @@ use std::time::{Duration, Instant};
 
 use simile_infer::{BoxError, FitError, Job, Journal, Output, Pace, Problem, run_here};
 
-use super::Control;
 use crate::cluster::Cluster;
+use crate::control::Control;
 use crate::run::Folder;
 use crate::{Error, Model, Monitor, Progress};
 

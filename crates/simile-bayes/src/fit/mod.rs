@@ -1,23 +1,23 @@
 //! Runs a fit to its end, saving it on the way, and resumes one.
 
-mod control;
 mod host;
 mod options;
 mod predictive;
 mod reuse;
+mod setters;
 
 use std::path::Path;
 use std::time::{Duration, Instant};
 
 use simile_infer::{Finding, Fit, FitError, Journal, Kind, Method, Runner, Settings, Severity, Stream};
 
-pub(crate) use control::Control;
 pub(crate) use host::{Host, fit_error};
 pub use options::{FitOptions, ResumeOptions};
-pub(crate) use options::{check_range, flags};
 
 use crate::cluster::{Blueprint, Cluster};
+use crate::control::Control;
 use crate::posterior::Summary;
+pub(crate) use crate::range::check_range;
 use crate::run::{Folder, Inputs};
 use crate::threads::on_threads;
 use crate::{Error, Posterior, Problem, Result};
@@ -79,8 +79,8 @@ pub fn resume_with(
         folder.save_checkpoint(&fit)?;
     }
     let (before, now) = (&inputs.instruction_set, simile_sim::instruction_set());
-    if let Some(monitor) = options.control.monitor.as_ref().filter(|_| before != now) {
-        monitor.message(&format!(
+    if before != now {
+        options.control.tell(&format!(
             "the run began on {before} and goes on with {now}, so its draws will be as valid as, but not the \
              same as, those of an uninterrupted run"
         ));
@@ -105,6 +105,9 @@ struct Work<'a> {
 
 impl Work<'_> {
     fn run(self, mut fit: Fit, journal: Journal) -> Result<Posterior> {
+        if let Some(caution) = self.folder.and_then(Folder::caution) {
+            self.control.tell(&caution);
+        }
         let limit = self.control.max_time.or(default_max_time(fit.settings()));
         let cluster = Cluster::new(self.control, || Blueprint::of(self.problem))?;
         let host = Host::new(self.control, limit, self.folder).on(cluster.as_ref());

@@ -2,10 +2,11 @@
 
 use std::path::{Path, PathBuf};
 
-use simile_infer::numeric::show;
 use simile_infer::{Method, Settings, Side};
 
-use super::Control;
+use crate::control::Control;
+use crate::range::check_range;
+use crate::run::flags;
 use crate::threads::new_seed;
 use crate::{Error, Result};
 
@@ -169,23 +170,6 @@ impl ResumeOptions {
     }
 }
 
-pub(crate) fn check_range<T: PartialOrd + std::fmt::Display>(
-    name: &str,
-    value: Option<T>,
-    least: T,
-    most: T,
-) -> Result<()> {
-    match value {
-        Some(value) if value < least => {
-            Err(Error::Input(format!("--{name} must be at least {least}, not {value}")))
-        }
-        Some(value) if value > most => {
-            Err(Error::Input(format!("--{name} may be at most {most}, not {value}")))
-        }
-        _ => Ok(()),
-    }
-}
-
 fn check_emulator_flags(settings: &Settings) -> Result<()> {
     let given = flags(settings);
     let first_of = |names: &[&'static str]| {
@@ -203,27 +187,3 @@ fn check_emulator_flags(settings: &Settings) -> Result<()> {
     message.map_or(Ok(()), |message| Err(Error::Input(message)))
 }
 
-/// The flags that ask for these settings.
-pub(crate) fn flags(settings: &Settings) -> Vec<String> {
-    let count = |count: Option<usize>| count.map(|count| count.to_string());
-    let flags = [
-        ("method", (settings.method != Method::Auto).then(|| settings.method.name().to_owned())),
-        ("seed", Some(settings.seed.to_string())),
-        ("chains", count(settings.chains)),
-        ("draws", count(settings.draws)),
-        ("warmup", count(settings.warmup)),
-        ("ess", count(settings.ess)),
-        ("intervals", count(settings.intervals)),
-        ("sims", settings.simulations.map(|count| count.to_string())),
-        ("design", count(settings.design)),
-        ("components", count(settings.components)),
-        ("emulator", settings.emulator.clone()),
-    ];
-    let side = |side: &Side| ("box", Some(format!("{}={}:{}", side.name, show(side.lo), show(side.hi))));
-    flags
-        .into_iter()
-        .chain(settings.sides.iter().map(side))
-        .filter_map(|(name, value)| Some([format!("--{name}"), value?]))
-        .flatten()
-        .collect()
-}

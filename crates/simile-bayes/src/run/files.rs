@@ -32,6 +32,8 @@ fn write(path: &Path, bytes: &[u8], waits: bool) -> Result<()> {
         if waits {
             file.sync_data()?;
         }
+        // Not every file system can rename an open file.
+        drop(file);
         fs::rename(&partial, path)
     });
     written.map_err(|error| {

@@ -1,16 +1,18 @@
 //! A run folder that this process may write to. Only files of the run itself are ever removed.
 
-use std::fs::{self, File, TryLockError};
+use std::fs::{self, File};
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
 use simile_infer::{Fit, Journal};
 use simile_report::Report;
+use simile_table::STORED_MARK;
 
 use super::EMULATOR;
 use super::files::{PARTIAL, read, seal, unseal, write_atomically, write_quickly};
 use super::inputs::{Inputs, MANIFEST, MODEL, data_name, has_manifest};
+use super::lock::{LOCK, Lock};
 use crate::{Error, Result};
 
 pub(crate) const CHECKPOINT: &str = "checkpoint.bin";
@@ -20,13 +22,10 @@ pub(crate) const PREDICTIVE: &str = "predictive.json";
 pub(crate) const REPORT: &str = "report.html";
 const PLOTS: &str = "plots";
 const JOURNAL: &str = "journal.bin";
-/// The system releases the lock when the process ends, however it ends. The file stays, and marks the
-/// folder as a run even when its manifest is damaged.
-const LOCK: &str = "simile.lock";
 
 pub(crate) struct Folder {
     path: PathBuf,
-    _lock: File,
+    lock: Lock,
     /// With `force`, the inputs of the new run until it has something to save. The old run stays till then.
     replacement: Mutex<Option<Inputs>>,
     made: Made,
@@ -86,13 +85,9 @@ impl Folder {
         let inner = staged.path().join("run");
         fs::create_dir(&inner).map_err(cannot)?;
         inputs.write(&inner)?;
-        // Windows cannot rename a folder with an open file in it.
-        let early = cfg!(unix).then(|| Self::locked(&inner, Made::Folder)).transpose()?;
+        // The lock comes after, because Windows and WSL cannot rename a folder with an open file in it.
         fs::rename(&inner, path).map_err(|error| if is_run(path) { in_use(path) } else { cannot(error) })?;
-        early.map_or_else(
-            || Self::locked(path, Made::Folder),
-            |folder| Ok(Self { path: path.to_owned(), ..folder }),
-        )
+        Self::locked(path, Made::Folder)
     }
 
     pub fn reopen(path: &Path) -> Result<(Self, Inputs)> {
@@ -104,19 +99,26 @@ impl Folder {
 
     fn locked(path: &Path, made: Made) -> Result<Self> {
         let cannot = |error| Error::caused(&format!("cannot lock the run {}", path.display()), error);
-        let lock =
-            File::options().create(true).truncate(false).write(true).open(path.join(LOCK)).map_err(cannot)?;
-        match lock.try_lock() {
-            Ok(()) => Ok(Self { path: path.to_owned(), _lock: lock, replacement: Mutex::new(None), made }),
-            Err(TryLockError::WouldBlock) => Err(in_use(path)),
-            Err(TryLockError::Error(error)) => Err(cannot(error)),
-        }
+        let lock = Lock::take(path).map_err(cannot)?.ok_or_else(|| in_use(path))?;
+        Ok(Self { path: path.to_owned(), lock, replacement: Mutex::new(None), made })
+    }
+
+    /// What the user should know if other processes cannot be kept out.
+    pub fn caution(&self) -> Option<String> {
+        (!self.lock.is_enforced()).then(|| {
+            format!(
+                "the file system of {} has no locks, so see that only one process at a time works on this run",
+                self.path.display()
+            )
+        })
     }
 
     /// Takes back what [`Folder::create`] made.
     pub fn abandon(self) {
         if self.made != Made::Nothing && self.clear().is_ok() {
             let _ = fs::remove_file(self.path.join(LOCK));
+            // On NFS and Windows, a removed file stays in its folder until it is closed.
+            drop(self.lock);
             if self.made == Made::Folder {
                 let _ = fs::remove_dir(&self.path);
             }
@@ -197,8 +199,8 @@ pub(crate) fn write_plots(folder: &Path, report: &Report) -> Result<()> {
 
 /// Whether a run wrote this file, and a user did not just give theirs the same name.
 fn is_stored_table(path: &Path) -> bool {
-    let mut start = [0; 13];
-    File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == *b"#simile-table"
+    let mut start = [0; STORED_MARK.len()];
+    File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == STORED_MARK.as_bytes()
 }
 
 fn is_run(path: &Path) -> bool {

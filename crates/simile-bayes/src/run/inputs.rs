@@ -8,8 +8,7 @@ use simile_infer::{Emulator, Settings};
 use simile_table::Table;
 
 use super::files::{damaged, from_json, read, seal, to_json, write_atomically};
-use super::{EMULATOR, FORMAT, read_emulator};
-use crate::fit::flags;
+use super::{EMULATOR, FORMAT, flags, read_emulator};
 use crate::{Data, Error, Model, Problem, Result};
 
 pub(super) const MANIFEST: &str = "run.json";

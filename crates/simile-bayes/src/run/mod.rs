@@ -2,11 +2,14 @@
 
 mod emulator;
 mod files;
+mod flags;
 mod folder;
 mod inputs;
+mod lock;
 
 pub(crate) use emulator::{EMULATOR, read_emulator};
 pub(crate) use files::{damaged, from_json, read, seal, to_json, write_atomically};
+pub(crate) use flags::flags;
 pub(crate) use folder::{CHECKPOINT, DRAWS, Folder, PREDICTIVE, REPORT, SUMMARY, write_plots};
 pub(crate) use inputs::Inputs;
 

@@ -15,7 +15,9 @@ use simile_infer::{
 use simile_report::Provenance;
 
 use crate::cluster::{Blueprint, Cluster};
-use crate::fit::{Host, check_range, fit_error, flags};
+use crate::fit::{Host, fit_error};
+use crate::range::check_range;
+use crate::run::flags;
 use crate::threads::on_threads;
 use crate::{Error, Estimate, FitOptions, Problem, Progress, Result, Setting};
 

@@ -1,27 +1,9 @@
-//! What governs the work without changing its result.
+//! The setters that the options of a fit and of a resumption share.
 
 use std::sync::Arc;
-use std::time::Duration;
 
-use crate::cluster::Executor;
-use crate::{FitOptions, Monitor, ResumeOptions};
-
-#[derive(Clone, Default)]
-pub(crate) struct Control {
-    pub threads: Option<usize>,
-    pub max_time: Option<Duration>,
-    pub monitor: Option<Arc<dyn Monitor>>,
-    pub executor: Option<Arc<dyn Executor>>,
-}
-
-impl std::fmt::Debug for Control {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        f.debug_struct("Control")
-            .field("threads", &self.threads)
-            .field("max_time", &self.max_time)
-            .finish_non_exhaustive()
-    }
-}
+use super::{FitOptions, ResumeOptions};
+use crate::control::Executor;
 
 /// Adds the setters of a `control` field to an options type.
 macro_rules! control_setters {

@@ -1,0 +1,29 @@
+//! Settings as the command spells them.
+
+use simile_infer::numeric::show;
+use simile_infer::{Method, Settings, Side};
+
+/// The flags that ask for these settings.
+pub(crate) fn flags(settings: &Settings) -> Vec<String> {
+    let count = |count: Option<usize>| count.map(|count| count.to_string());
+    let flags = [
+        ("method", (settings.method != Method::Auto).then(|| settings.method.name().to_owned())),
+        ("seed", Some(settings.seed.to_string())),
+        ("chains", count(settings.chains)),
+        ("draws", count(settings.draws)),
+        ("warmup", count(settings.warmup)),
+        ("ess", count(settings.ess)),
+        ("intervals", count(settings.intervals)),
+        ("sims", settings.simulations.map(|count| count.to_string())),
+        ("design", count(settings.design)),
+        ("components", count(settings.components)),
+        ("emulator", settings.emulator.clone()),
+    ];
+    let side = |side: &Side| ("box", Some(format!("{}={}:{}", side.name, show(side.lo), show(side.hi))));
+    flags
+        .into_iter()
+        .chain(settings.sides.iter().map(side))
+        .filter_map(|(name, value)| Some([format!("--{name}"), value?]))
+        .flatten()
+        .collect()
+}
