@@ -1,5 +1,6 @@
 //! Chooses the instruction set at run time.
 
+use std::cell::Cell;
 use std::sync::LazyLock;
 
 use crate::vector::{Native, Portable, Real};
@@ -23,6 +24,10 @@ pub(crate) trait Task<T> {
 
 const NAMES: [&str; 3] = ["avx512", "avx2", "portable"];
 
+thread_local! {
+    static IMPOSED: Cell<Option<Isa>> = const { Cell::new(None) };
+}
+
 impl Isa {
     /// A complaint, if `SIMILE_ISA` is set to no known name.
     pub fn misnamed() -> Option<String> {
@@ -37,11 +42,23 @@ impl Isa {
         wide::Level::detect().into_iter().map(Level::Wide).chain([Level::Portable]).map(Self).collect()
     }
 
-    /// The fastest one that the environment variable `SIMILE_ISA` allows.
+    /// The fastest one that the environment variable `SIMILE_ISA` allows, except within [`Self::during`].
     pub fn chosen() -> Self {
         static CHOSEN: LazyLock<Isa> =
             LazyLock::new(|| Isa::capped(&std::env::var("SIMILE_ISA").unwrap_or_default()));
-        *CHOSEN
+        IMPOSED.get().unwrap_or(*CHOSEN)
+    }
+
+    /// Does `work` with this as the calling thread's chosen one, as a worker must for its caller.
+    pub fn during<T>(self, work: impl FnOnce() -> T) -> T {
+        struct Restore(Option<Isa>);
+        impl Drop for Restore {
+            fn drop(&mut self) {
+                IMPOSED.set(self.0);
+            }
+        }
+        let _restore = Restore(IMPOSED.replace(Some(self)));
+        work()
     }
 
     /// The fastest one up to the one named. An unknown name sets no cap.
