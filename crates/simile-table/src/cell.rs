@@ -58,6 +58,11 @@ pub(crate) fn keyword(text: &str) -> Option<Cell> {
     }
 }
 
+/// Whether this label is a word such as `-` or `none`, which among numbers is a missing value.
+pub fn may_mean_missing(text: &str) -> bool {
+    keyword(trim(text)) == Some(Cell::Missing)
+}
+
 /// `#DIV/0!`, `#NAME?` and their translations, and the `####` of a column that is too narrow.
 pub(crate) fn is_spreadsheet_error(text: &str) -> bool {
     let Some(rest) = text.strip_prefix('#') else { return text.starts_with("Err:5") };
@@ -100,5 +105,16 @@ impl Cell {
             Kind::Text => None,
         };
         value.unwrap_or_else(|| Self::Text(as_typed(text).into()))
+    }
+
+    /// As [`Cell::parse`], but words like `none` are missing where they stand among numbers and no labels.
+    pub fn parse_column(texts: &[String]) -> Vec<Self> {
+        let mut cells: Vec<_> = texts.iter().map(|text| Self::parse(text)).collect();
+        let is_word = |cell: &Self| matches!(cell, Self::Text(text) if may_mean_missing(text));
+        let mut others = cells.iter().filter(|cell| **cell != Self::Missing && !is_word(cell)).peekable();
+        if others.peek().is_some() && others.all(|cell| !matches!(cell, Self::Text(_))) {
+            cells.iter_mut().filter(|cell| is_word(cell)).for_each(|cell| *cell = Self::Missing);
+        }
+        cells
     }
 }

@@ -200,7 +200,7 @@ fn fault(field: Field<'_>, among_numbers: bool) -> Option<&'static str> {
     let is_number = |text: &str| Kind::of(trim(text)) == Kind::Quantity;
     Some(match field.origin {
         Origin::Uncomputed => {
-            "is a formula with no stored result; open the workbook in a spreadsheet and save it"
+            "is a formula with no stored result; open the workbook in a spreadsheet, recalculate it and save it"
         }
         Origin::Total => "is computed from the column itself, in the midst of the data; delete that row",
         Origin::Merged => "is merged over several rows; unmerge it and give each row its value",

@@ -3,6 +3,7 @@
 use crate::cell::{Kind, is_spreadsheet_error, keyword, trim};
 use crate::error::{Result, shown};
 use crate::limits::{MAX_BYTES, MAX_CELL_BYTES, MAX_CELLS, MAX_COLUMNS, exceeded, too_large};
+use crate::options::same_name;
 use crate::{Cell, Delimiter, TableError};
 
 /// The rows and fields that are enough to tell a delimiter, a header or a sheet by.
@@ -18,7 +19,7 @@ pub(crate) enum Origin {
     BadQuote,
     /// A workbook's number, spelled with a decimal point.
     Number,
-    /// A workbook's number that a formula computes from the column above it.
+    /// A workbook's number that a formula computes from its own column, or that is in a Table's total row.
     Total,
     Date,
     /// A formula whose result the workbook does not hold.
@@ -135,6 +136,13 @@ impl Grid {
         {
             self.fields[self.rows[index].start as usize + column].origin = Origin::Merged;
         }
+    }
+
+    /// Whether one of the first rows has this text in this column, as a header would.
+    pub fn is_titled(&self, column: usize, title: &str) -> bool {
+        /// Asked for every formula of a sheet, so it must not search far.
+        const HEAD_ROWS: usize = 50;
+        self.rows_from(0).take(HEAD_ROWS).any(|row| same_name(row.field(column).text, title))
     }
 
     pub fn has_sample(&self) -> bool {

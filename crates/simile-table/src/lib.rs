@@ -3,7 +3,6 @@
 //! Text and workbooks both become a grid of fields. The header and the rows of data are then found
 //! in the grid, and the fields of each column become cells.
 
-mod archive;
 mod body;
 mod cell;
 mod column;
@@ -24,6 +23,7 @@ mod totals;
 mod units;
 mod workbook;
 
+pub use cell::may_mean_missing;
 pub use error::TableError;
 pub use limits::{MAX_BYTES, MAX_CELL_BYTES, MAX_CELLS, MAX_COLUMNS, MAX_LINES};
 pub use options::{Decimal, Delimiter, Encoding, Header, OptionError, ReadOptions, Sheet};

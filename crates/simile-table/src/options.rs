@@ -26,7 +26,7 @@ impl ReadOptions {
     }
 
     /// Whether a doubt about the column of this name is a reason to stop.
-    pub(crate) fn needs(&self, name: &str) -> bool {
+    pub fn needs(&self, name: &str) -> bool {
         self.wanted.is_empty() || name.is_empty() || self.wants(name)
     }
 }

@@ -39,7 +39,13 @@ pub(crate) fn drop_labelled(
     numeric: &[bool],
     notes: &mut Vec<String>,
 ) -> Result<()> {
-    let has_formula = |row: Row<'_>| row.fields().any(|field| field.origin == Origin::Total);
+    // A column that counts on from the cells above it, as `MAX(A$1:A5) + 1` does, marks no row as a summary.
+    let is_computed = |row: &Row<'_>, column: usize| row.field(column).origin == Origin::Total;
+    let is_running = |column| rows.len() > 2 && rows[1..3].iter().all(|row| is_computed(row, column));
+    let running: Vec<bool> = (0..numeric.len()).map(is_running).collect();
+    let has_formula = |row: Row<'_>| {
+        (0..row.span()).any(|column| is_computed(&row, column) && running.get(column) != Some(&true))
+    };
     let is_suspect = |row: &&Row<'_>| has_formula(**row) || label(**row, &[TOTALS, STATISTICS]).is_some();
     let suspects = rows.iter().rev().take(MOST).take_while(is_suspect).count();
     for start in (rows.len() - suspects).max(1)..rows.len() {

@@ -103,3 +103,15 @@ fn text_in_memory_is_never_guessed_at() {
         assert_eq!(Cell::parse(text), Cell::Text(text.into()));
     }
 }
+
+#[test]
+fn words_in_memory_are_missing_among_numbers_and_labels_among_labels() {
+    let column = |words: &str| Cell::parse_column(&words.split(' ').map(str::to_owned).collect::<Vec<_>>());
+    let (missing, text) = (|| Cell::Missing, |text: &str| Cell::Text(text.into()));
+    assert_eq!(
+        column("1 - . None >2"),
+        [Cell::Number(1.0), missing(), missing(), missing(), Cell::Above(2.0)]
+    );
+    assert_eq!(column("+ - 1"), [text("+"), text("-"), Cell::Number(1.0)]);
+    assert_eq!(column("none NA"), [text("none"), missing()]);
+}

@@ -5,7 +5,7 @@ use std::io::{Cursor, Write};
 use zip::ZipWriter;
 use zip::write::SimpleFileOptions;
 
-use crate::{check, try_read};
+use crate::{all_give, check, try_read};
 
 const RELATIONSHIP: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
 /// Style 1 is a date and style 2 a percentage.
@@ -117,5 +117,82 @@ fn the_sheet_is_the_one_with_the_wanted_columns() {
         (&file, "--sheet=5", "y: 9"),
         (&file, "--sheet=July", "!there is no sheet `July`"),
         (&file, "--sheet=Empty", "!empty"),
+    ]);
+}
+
+fn formula(text: &str, stored: &str) -> String {
+    format!("<c><f>{text}</f><v>{stored}</v></c>")
+}
+
+/// A workbook with more XML at the end of its `workbook` element, and more parts.
+fn book_with(rows: &str, more: &str, others: &[(&str, String)]) -> Vec<u8> {
+    let mut parts = parts(&[("My data", sheet(rows))], "");
+    parts.iter_mut().for_each(|(_, xml)| *xml = xml.replace("</workbook>", &format!("{more}</workbook>")));
+    parts.extend(others.iter().map(|(name, xml)| (name.to_string(), xml.clone())));
+    archive(&parts)
+}
+
+#[test]
+fn a_summary_of_its_own_column_is_passed_over_however_it_is_written() {
+    let names = r#"<definedNames><definedName name="Ys">'My data'!$B$2:$B$4</definedName></definedNames>"#;
+    let below = |title: &str, text: &str| {
+        book_with(&format!("x|{title}\n1|5\n2|7\n3|9\n|{}", formula(text, "8")), names, &[])
+    };
+    let summaries = [
+        "SUBTOTAL(101,[y])",
+        "SUBTOTAL(109,Trial[Y])",
+        "AVERAGE(Trial[[#Data],[y]])",
+        "ROUND(_xlfn.STDEV.S(Trial[y]), 1)",
+        "SUMPRODUCT(A2:A4,B2:B4)/SUM(A2:A4)",
+        "_xlfn.AGGREGATE(1,6,$B$2:$B$4)",
+        "percentile('My data'!b2:b4,0.75)",
+        "MEDIAN(ys)",
+    ];
+    all_give("x: 1 2 3 | y: 5 7 9", "y", &summaries.map(|text| below("y", text)));
+    check(&[(below("t [s], a", "SUM(Trial[[t '[s'], a]])"), "", "x: 1 2 3 | t [s], a: 5 7 9")]);
+    let data = [
+        "MAX(Trial[x])+5",
+        "MAX(Trial[[#This Row],[y]],8)",
+        "SUM(Other!B2:B4)",
+        "SUM(A2:A4)+LEN(\"B2:B4\")",
+        "B4-1",
+    ];
+    all_give("x: 1 2 3 _ | y: 5 7 9 8", "y", &data.map(|text| below("y", text)));
+}
+
+#[test]
+fn a_column_that_counts_on_from_itself_costs_no_rows() {
+    let rows =
+        (1..=4).map(|row| format!("\n{}|{row}.5", formula(&format!("MAX(A$1:A{row})+1"), &row.to_string())));
+    check(&[(book(&format!("id|y{}", rows.collect::<String>())), "y", "id: 1 2 3 4 | y: 1.5 2.5 3.5 4.5")]);
+}
+
+#[test]
+fn the_total_row_of_a_table_is_passed_over_whatever_it_holds() {
+    let table = |total_rows: u8, target: &str| {
+        let link = format!(r#"<Relationship Id="t" Type="{RELATIONSHIP}/table" Target="{target}"/>"#);
+        let others = [
+            ("xl/worksheets/_rels/0.xml.rels", format!("<Relationships>{link}</Relationships>")),
+            ("xl/tables/1.xml", format!(r#"<table ref="A1:B4" totalsRowCount="{total_rows}"/>"#)),
+        ];
+        book_with("lot|y\na|5\nb|7\nErgebnis|6.5", "", &others)
+    };
+    all_give("lot: 'a' 'b' | y: 5 7", "y", &[table(1, "../tables/1.xml"), table(1, "/xl/tables/1.xml")]);
+    all_give("lot: 'a' 'b' 'Ergebnis' | y: 5 7 6.5", "y", &[table(0, "../tables/1.xml")]);
+}
+
+#[test]
+fn the_zero_that_a_script_stores_for_a_formula_is_no_result() {
+    let scripted = |rows: &str| book_with(rows, r#"<calcPr fullCalcOnLoad="1"/>"#, &[]);
+    let rows = |stored| format!("x|y\n0|4\n2|{}\n3|6", formula("A3*2", stored));
+    let array = "x|y\n1|4\n<c><f t=\"array\" ref=\"A3:B3\">A2:B2*2</f><v>0</v></c>|0";
+    check(&[
+        (scripted(&rows("0")), "y", "!line 3: in column `y`, `=A3*2` is a formula with no stored result"),
+        (scripted(&rows("0")), "x", "x: 0 2 3 | y: 4 '=A3*2' 6"),
+        (scripted(&rows("4")), "y", "x: 0 2 3 | y: 4 4 6"),
+        (book(&rows("0")), "y", "x: 0 2 3 | y: 4 0 6"),
+        (scripted("y\n1\n<c t=\"str\"><f>A2</f><v></v></c>\n3"), "y", "!no stored result"),
+        (scripted(array), "y", "!no stored result"),
+        (scripted(&format!("y\n1\n2\n{}", formula("SUBTOTAL(109,[y])", "0"))), "y", "y: 1 2"),
     ]);
 }

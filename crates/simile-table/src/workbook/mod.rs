@@ -1,12 +1,18 @@
 //! An xlsx workbook to a grid. Cells are streamed, so a sheet's empty expanse takes no memory.
 
+mod archive;
+mod formula;
+mod markup;
+
+use std::collections::HashMap;
 use std::io::Cursor;
 
 use calamine::{
     DataRef, ExcelDateTime, Reader, SheetType, SheetVisible, Xlsx, XlsxFormulaMetadata as Formula,
 };
 
-use crate::archive::{self, damaged};
+use self::archive::damaged;
+use self::markup::Markup;
 use crate::error::{Result, listed, shown};
 use crate::grid::{Grid, Origin};
 use crate::options::same_name;
@@ -16,10 +22,6 @@ type Workbook<'a> = Xlsx<Cursor<&'a [u8]>>;
 
 /// The XML that may be searched for the right sheet. Any number of sheets can point to one large part.
 const MAX_SEARCHED: usize = 2 << 30;
-
-/// Functions that summarise a range.
-const SUMMARIES: [&str; 10] =
-    ["SUM", "SUBTOTAL", "AVERAGE", "MEDIAN", "STDEV", "VAR", "MIN", "MAX", "COUNT", "GEOMEAN"];
 
 pub(crate) fn read(bytes: &[u8], options: &ReadOptions, notes: &mut Vec<String>) -> Result<Grid> {
     let largest_part = archive::measure(bytes)?;
@@ -32,7 +34,8 @@ pub(crate) fn read(bytes: &[u8], options: &ReadOptions, notes: &mut Vec<String>)
         }
         None => likeliest(&mut workbook, options)?,
     };
-    let mut grid = cells(&mut workbook, &name, options, |_| false)?;
+    let markup = Markup::read(bytes, &name)?;
+    let mut grid = cells(&mut workbook, &name, &markup, options, |_| false)?;
     for merged in workbook.merge_cells_by_sheet_name(&name).map_err(damaged)? {
         if merged.end.0 > merged.start.0 {
             grid.mark_merged(merged.start.0 + 1, merged.start.1 as usize);
@@ -66,7 +69,7 @@ fn likeliest(workbook: &mut Workbook<'_>, options: &ReadOptions) -> Result<Strin
     sheets.retain(|sheet| sheet.typ == SheetType::WorkSheet);
     let mut ranked = Vec::new();
     for sheet in sheets {
-        let sample = cells(workbook, &sheet.name, options, Grid::has_sample)?;
+        let sample = cells(workbook, &sheet.name, &Markup::default(), options, Grid::has_sample)?;
         if sample.len() > 0 {
             let matches = header::find(&sample, options).matches;
             ranked.push(((matches, sample.len() > 1, sheet.visible == SheetVisible::Visible), sheet.name));
@@ -84,18 +87,29 @@ fn likeliest(workbook: &mut Workbook<'_>, options: &ReadOptions) -> Result<Strin
 fn cells(
     workbook: &mut Workbook<'_>,
     sheet: &str,
+    markup: &Markup,
     options: &ReadOptions,
     enough: fn(&Grid) -> bool,
 ) -> Result<Grid> {
     let first_line = if let Some(Header::Line(line)) = options.header { line } else { 1 };
+    let names: HashMap<_, _> = workbook
+        .defined_names()
+        .iter()
+        .map(|(name, meaning)| (name.to_lowercase(), meaning.clone()))
+        .collect();
     let mut reader = workbook.worksheet_cells_reader(sheet).map_err(damaged)?;
     let mut grid = Grid::new(None);
     let mut last = (0, 0);
     // Unlike `next_cell_with_formula`, this does not expand shared formulas, which may cover a whole sheet.
     while let Some(cell) = reader.next_cell_with_formula_metadata().map_err(damaged)? {
         let (line, column) = (cell.pos.0.saturating_add(1), cell.pos.1 as usize);
-        let formula = cell.formula.as_ref().map(formula_text);
-        let Some((text, origin)) = spell(cell.value, formula, column).filter(|_| line >= first_line) else {
+        let formula = cell.formula.as_ref().map(formula_text).or(markup.is_in_array(cell.pos).then_some(""));
+        let is_titled = |title: &str| grid.is_titled(column, title);
+        let is_total = markup.is_total(cell.pos)
+            || formula.is_some_and(|text| formula::summarises(text, sheet, column, is_titled, &names));
+        let is_stale = markup.is_uncalculated && formula.is_some() && is_placeholder(&cell.value);
+        let value = if is_stale { DataRef::Empty } else { cell.value };
+        let Some((text, origin)) = spell(value, formula, is_total).filter(|_| line >= first_line) else {
             continue;
         };
         if (line, column) <= last || line > MAX_LINES as u32 {
@@ -121,8 +135,18 @@ fn formula_text(formula: &Formula) -> &str {
     }
 }
 
-fn spell(value: DataRef<'_>, formula: Option<&str>, column: usize) -> Option<(String, Origin)> {
-    let is_total = formula.is_some_and(|formula| summarises(formula, column));
+/// Whether this is what scripts store for a formula that they leave to the spreadsheet.
+fn is_placeholder(value: &DataRef<'_>) -> bool {
+    match value {
+        DataRef::Int(0) | DataRef::Bool(false) => true,
+        DataRef::Float(value) => *value == 0.0,
+        DataRef::DateTime(moment) => moment.as_f64() == 0.0,
+        DataRef::String(text) => text.is_empty(),
+        _ => false,
+    }
+}
+
+fn spell(value: DataRef<'_>, formula: Option<&str>, is_total: bool) -> Option<(String, Origin)> {
     let number = if is_total { Origin::Total } else { Origin::Number };
     Some(match value {
         DataRef::Empty => {
@@ -137,19 +161,6 @@ fn spell(value: DataRef<'_>, formula: Option<&str>, column: usize) -> Option<(St
         DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => (text, Origin::Date),
         DataRef::Error(error) => (error.to_string(), Origin::Bare),
     })
-}
-
-/// Whether the formula summarises a range of its own column, as `SUM(B2:B9)` does in column B.
-fn summarises(formula: &str, column: usize) -> bool {
-    let number_of = |cell: &str| {
-        let letters = cell.trim_start_matches('$').bytes().take_while(u8::is_ascii_uppercase).take(3);
-        letters.fold(0, |number, letter| 26 * number + usize::from(letter - b'A') + 1)
-    };
-    let Some((before, end)) = formula.split_once(':') else { return false };
-    let start = before.rsplit(['(', ',']).next().unwrap_or(before);
-    SUMMARIES.iter().any(|function| before.contains(function))
-        && !start.contains('!')
-        && [start, end].map(number_of) == [column + 1; 2]
 }
 
 /// ISO 8601, or hours, minutes and seconds for a time with no day.
