@@ -1,5 +1,6 @@
 """Hands tasks to a Dask client or any `concurrent.futures` executor. Rust decides what goes in each."""
 
+import contextlib
 import functools
 import importlib
 import os
@@ -12,7 +13,7 @@ from concurrent import futures
 from typing import Any, Protocol
 
 from . import _core
-from ._errors import InputError, RunError
+from ._errors import InputError, RunError, SimulatorError
 from ._functions import Functions
 
 # A larger brief goes only to the workers that say they lack it.
@@ -71,6 +72,8 @@ class Pool:
             number, task = self._pending.pop(future)
             if future.cancelled():
                 raise RunError("the executor cancelled a task: was it shut down?")
+            if isinstance(error := future.exception(), SimulatorError):
+                _restore_cause(error)
             if (result := future.result()) is None:
                 self.submit([(number, task)], with_brief=True)
             else:
@@ -132,4 +135,45 @@ def simile_task(key: str, brief: tuple[str, bytes, Any] | None, task: bytes) -> 
         worker = _workers[key]
         if len(_workers) > _WORKERS_KEPT:
             _workers.popitem(last=False)
-    return worker.run(task)
+    try:
+        return worker.run(task)
+    except SimulatorError as error:
+        _pack_cause(error)
+        raise
+
+
+def _pack_cause(error: SimulatorError) -> None:
+    """Pickle drops an exception's cause, but keeps its attributes."""
+    if (cause := error.__cause__) is None:
+        return
+    # Unpickling calls the class with `args`, which a constructor of its own may refuse or garble, and an
+    # attribute may not pickle at all. The first form that comes back with the same words is sent.
+    kind = type(cause)
+    for form in (cause, (kind, cause.args, vars(cause)), (kind, (str(cause),), {})):
+        with contextlib.suppress(Exception):
+            packed = _pickled(form)
+            if str(_unpack(packed)) == str(cause):
+                vars(error)["_packed_cause"] = packed
+                return
+
+
+def _unpack(packed: bytes) -> BaseException:
+    form = pickle.loads(packed)
+    if isinstance(form, BaseException):
+        return form
+    kind, arguments, attributes = form
+    cause: BaseException = kind.__new__(kind)
+    cause.args = arguments
+    vars(cause).update(attributes)
+    return cause
+
+
+def _restore_cause(error: SimulatorError) -> None:
+    """A process pool puts the worker's traceback where the cause was. It becomes the cause's own cause."""
+    if (packed := vars(error).pop("_packed_cause", None)) is None:
+        return
+    # The class may be one that only the worker can import. The traceback then has to do.
+    with contextlib.suppress(Exception):
+        cause = _unpack(packed)
+        if type(error.__cause__) is not type(cause):
+            cause.__cause__, error.__cause__ = error.__cause__, cause

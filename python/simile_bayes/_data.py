@@ -1,17 +1,15 @@
-"""Data from files, dicts and frames. Frames are known by their methods, so neither library is imported."""
+"""Data from files, dicts and frames. Frames are known by their methods, so their libraries are not needed."""
 
-import math
-import numbers
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from decimal import Decimal
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
+from ._columns import as_column, paired
 from ._errors import InputError
 from ._model import StrPath
 
@@ -30,7 +28,7 @@ class File:
 
 
 class Frame(Protocol):
-    """A pandas or polars data frame."""
+    """A pandas or polars data frame, or an Arrow table."""
 
     @property
     def columns(self) -> Any: ...
@@ -69,40 +67,17 @@ def _table(table: Any, model: _core.Model) -> _core.Data:
         columns = list(table.items())
     elif hasattr(table, "get_columns"):
         columns = [(column.name, column) for column in table.get_columns()]
+    elif hasattr(table, "column_names"):
+        columns = list(zip(table.column_names, table.columns, strict=True))
     else:
         raise InputError(
-            'data are a path, a dict of columns such as {"y": values}, a pandas or polars DataFrame, '
+            'data are a path, a dict of columns such as {"y": values}, a pandas, polars or Arrow table, '
             f"an array for a lone column, or a list of these, not {type(table).__name__}"
         )
-    return _core.Data.from_columns([(str(name), _column(name, values)) for name, values in columns])
-
-
-def _column(name: object, values: Any) -> bytes | list[str]:
-    # NumPy would spell the numbers of a mixed list its own way.
-    array = np.atleast_1d(np.asarray(values, dtype=object if isinstance(values, list | tuple) else None))
-    if array.ndim != 1 or (array.dtype == object and np.ndim(values) == 0 and not np.isscalar(values)):
-        raise InputError(f"the column {name!r} must be a list or an array of one dimension")
-    missing = np.zeros(array.shape, bool)
-    if isinstance(values, np.ma.MaskedArray):
-        missing |= np.ma.getmaskarray(values)
-    elif hasattr(values, "isna"):
-        missing |= np.asarray(values.isna())
-    if array.dtype.kind == "f" and array.dtype.itemsize < 8:
-        # By way of its shortest digits, so that a float32 0.1 stays 0.1 and the resolution can be seen.
-        array = array.astype(str).astype(np.float64)
-    if array.dtype.kind in "fiub":
-        return np.where(missing, math.nan, array.astype(np.float64)).tobytes()
-    # Dates must not pass for the numbers that `tolist` makes of them.
-    items = (array.astype(str) if array.dtype.kind in "mM" else array).tolist()
-    return ["" if absent else _cell(item) for item, absent in zip(items, missing, strict=True)]
-
-
-def _cell(item: object) -> str:
-    """A value as a file would hold it."""
-    if isinstance(item, np.float32 | np.float16):
-        item = float(str(item))
-    if isinstance(item, numbers.Real | Decimal | np.bool_):
-        return "" if math.isnan(item) else repr(float(item))
-    if isinstance(item, bytes):
-        return item.decode(errors="replace")
-    return "" if item is None else str(item)
+    read = [
+        _core.Data.from_columns([(str(name), as_column(str(name), values, model)) for name, values in part])
+        for part in paired(columns)
+    ]
+    if len(read) == 1:
+        return read[0]
+    return _core.Data([part.named(f"data (part {i + 1}, by pandas index)") for i, part in enumerate(read)])

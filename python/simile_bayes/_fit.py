@@ -74,7 +74,10 @@ class Fit(_Result):
         return summary
 
     def to_arviz(self) -> Any:
-        """The draws as `InferenceData` under ArviZ 0.x, or as a `DataTree` under ArviZ 1.x."""
+        """The draws as `InferenceData` under ArviZ 0.x, or as a `DataTree` under ArviZ 1.x.
+
+        A `DataTree` allows no `/` in a name, so there `m/s` is `m_per_s`.
+        """
         try:
             arviz = importlib.import_module("arviz")
         except ImportError as error:
@@ -88,7 +91,9 @@ class Fit(_Result):
             },
         }
         groups = {name: group for name, group in groups.items() if group}
-        return arviz.from_dict(**groups) if arviz.__version__.startswith("0.") else arviz.from_dict(groups)
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(**groups)
+        return arviz.from_dict({name: _without_slashes(group) for name, group in groups.items()})
 
     def report(self, path: StrPath) -> Path:
         """Writes the report, as one self-contained HTML page."""
@@ -136,6 +141,16 @@ class Fit(_Result):
             return _unpickled, (
                 {file.name: file.read_bytes() for file in folder.iterdir() if file.is_file()},
             )
+
+
+def _without_slashes(group: Mapping[str, Any]) -> dict[str, Any]:
+    renamed: dict[str, Any] = {}
+    for name, values in group.items():
+        new = name.replace("/", "_per_")
+        while new != name and (new in group or new in renamed):
+            new += "_"
+        renamed[new] = values
+    return renamed
 
 
 def _unpickled(files: Mapping[str, bytes]) -> Fit:

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
+from ._columns import as_array
 from ._errors import InputError, SimileWarning, SimulatorError
 from ._random import Source
 
@@ -135,7 +136,7 @@ class _Simulator:
 
 
 def _numbers(column: Any, name: str, codes: Mapping[str, float], rows: int) -> NDArray[np.float64]:
-    array = np.asarray(column)
+    array = as_array(column)
     if array.shape != (rows,):
         raise _Nonsense(f"the shape {array.shape} for `{name}` when n is {rows}: it must make n rows at once")
     if array.dtype.kind in "fiub":

@@ -24,7 +24,7 @@ pub enum Values {
     /// NaN is a missing value.
     Numbers(Vec<f64>),
     /// Cells as a file would hold them: labels, numbers, or censored values such as `>120` and `10..20`. An
-    /// empty string is a missing value.
+    /// empty string is a missing value, and so are words such as `-` and `none` among numbers.
     Text(Vec<String>),
 }
 
@@ -57,6 +57,12 @@ impl ReadOptions {
     pub fn for_model(model: &Model) -> Self {
         let wanted = model.checked.columns.iter().map(|column| column.name.trim().to_owned()).collect();
         Self(simile_table::ReadOptions { wanted, ..Default::default() })
+    }
+
+    /// Whether a doubt about the column of this name stops the reading.
+    #[doc(hidden)]
+    pub fn needs(&self, column: &str) -> bool {
+        self.0.needs(column.trim())
     }
 
     /// `comma`, `semicolon`, `tab`, `pipe`, `space`, `none`, or one punctuation mark.
@@ -136,7 +142,7 @@ impl Data {
         let column = |name: String, values: Values| {
             let cells = match values {
                 Values::Numbers(numbers) => numbers.into_iter().map(number_cell).collect(),
-                Values::Text(text) => text.iter().map(|text| Cell::parse(text)).collect(),
+                Values::Text(text) => Cell::parse_column(&text),
             };
             Column { name, cells }
         };
@@ -144,6 +150,14 @@ impl Data {
             "data",
             columns.into_iter().map(|(name, values)| column(name.into(), values.into())).collect(),
         )
+    }
+
+    /// The same tables, which messages call `name`.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn named(mut self, name: &str) -> Self {
+        self.tables.iter_mut().for_each(|table| name.clone_into(&mut Arc::make_mut(table).name));
+        self
     }
 
     /// These tables, and then those of `other`.

@@ -49,6 +49,10 @@ impl Model {
         self.0.parameters().collect()
     }
 
+    fn reads(&self, column: &str) -> bool {
+        ReadOptions::for_model(&self.0).needs(column)
+    }
+
     #[getter]
     fn external_columns(&self) -> Vec<Vec<String>> {
         self.0.external_columns()
@@ -102,6 +106,10 @@ impl Data {
             ColumnIn::Text(text) => (name, Values::Text(text)),
         };
         simile_bayes::Data::from_columns(columns.into_iter().map(values)).map(Self).map_err(exception)
+    }
+
+    fn named(&self, name: &str) -> Self {
+        Self(self.0.clone().named(name))
     }
 
     fn columns(&self) -> Vec<(&str, ColumnOut)> {
