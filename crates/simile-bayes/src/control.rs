@@ -47,4 +47,3 @@ pub trait Executor: Send + Sync {
     /// Forgets the tasks that have not been collected.
     fn cancel(&self);
 }
-

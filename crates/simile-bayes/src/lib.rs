@@ -62,7 +62,7 @@ pub use study::{Study, StudyOptions, study};
 pub mod internal {
     pub use crate::cli::run_cli;
     pub use crate::control::Executor;
-    pub use crate::worker::{Role, Worker};
     pub use crate::simulate::simulate_and_warn;
     pub use crate::simulators::{Signature, Supplier, Variable};
+    pub use crate::worker::{Role, Worker};
 }

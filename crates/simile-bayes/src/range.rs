@@ -18,4 +18,3 @@ pub(crate) fn check_range<T: PartialOrd + std::fmt::Display>(
         _ => Ok(()),
     }
 }
-

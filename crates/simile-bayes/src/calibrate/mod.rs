@@ -98,12 +98,15 @@ pub fn calibrate(problem: &Problem, options: &CalibrateOptions) -> Result<Calibr
         Err(_) if host.is_interrupted() => Ok(None),
         other => Ok(other?.inspect(count)),
     };
-    let trials: Vec<Option<Trial>> = match Cluster::new(control, || {
-        Blueprint::of(problem).with_source(options.source.as_ref())
-    })? {
+    let away = match Cluster::new(control, || Blueprint::of(problem).with_source(options.source.as_ref()))? {
         Some(cluster) => cluster.trials(&settings, runs, &host, count)?,
-        None => on_threads(control.threads, || (0..runs).into_par_iter().with_max_len(1).map(run).collect())?,
+        None => vec![None; runs],
     };
+    let complete =
+        |(index, done): (usize, Option<Trial>)| done.map_or_else(|| run(index), |done| Ok(Some(done)));
+    let trials: Vec<Option<Trial>> = on_threads(control.threads, || {
+        away.into_par_iter().enumerate().with_max_len(1).map(complete).collect()
+    })?;
 
     let command = ["simile", "calibrate"]
         .map(str::to_owned)

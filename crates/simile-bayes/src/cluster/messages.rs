@@ -16,11 +16,18 @@ pub(crate) struct Blueprint {
     pub source: Option<Stored>,
     /// The parameters and the seed from which the data are simulated anew.
     pub origin: Option<(Vec<f64>, u64)>,
+    /// The caller's. The engine gives other rows on any other.
+    pub instruction_set: String,
 }
 
 impl Blueprint {
     pub fn of(problem: &Problem) -> Self {
-        Self { fitted: Stored::of(problem), source: None, origin: None }
+        Self {
+            fitted: Stored::of(problem),
+            source: None,
+            origin: None,
+            instruction_set: simile_sim::instruction_set().to_owned(),
+        }
     }
 
     pub fn with_source(self, source: Option<&Problem>) -> Self {
@@ -59,6 +66,7 @@ pub(crate) enum Task {
     Trials(Settings, Range<usize>),
 }
 
+/// A worker replies with one of these, or with `None` if it lacks the instruction set that the task needs.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Done<T> {
     pub results: Vec<T>,

@@ -4,6 +4,7 @@
 mod costs;
 mod messages;
 
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
@@ -22,6 +23,9 @@ const TRIAL_TASK_SECONDS: f64 = 0.5;
 pub(crate) struct Cluster {
     executor: Arc<dyn Executor>,
     costs: Mutex<Costs>,
+    control: Control,
+    /// A worker lacks the caller's instruction set. The executor chooses the workers, so all work stays here.
+    is_declined: AtomicBool,
 }
 
 impl Cluster {
@@ -30,11 +34,24 @@ impl Cluster {
         let Some(executor) = control.executor.clone() else { return Ok(None) };
         executor.prepare(encode(&blueprint())?).map_err(failure)?;
         let costs = Mutex::new(Costs::new(executor.workers().map_err(failure)?));
-        Ok(Some(Self { executor, costs }))
+        Ok(Some(Self { executor, costs, control: control.clone(), is_declined: AtomicBool::new(false) }))
     }
 
     fn costs(&self) -> MutexGuard<'_, Costs> {
         self.costs.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn is_declined(&self) -> bool {
+        self.is_declined.load(Ordering::Relaxed)
+    }
+
+    fn decline(&self) {
+        self.is_declined.store(true, Ordering::Relaxed);
+        self.control.tell(&format!(
+            "a worker lacks the instruction set {} and would give other draws, so the work is done here. To use \
+             the workers, start this program with SIMILE_ISA set to one that all have, such as avx2 or portable",
+            simile_sim::instruction_set()
+        ));
     }
 
     pub fn pace(&self) -> Pace {
@@ -52,7 +69,7 @@ impl Cluster {
         let (size, start) = (sizes.iter().sum(), Instant::now());
         // Held throughout, because the executor has one set of task numbers.
         let mut costs = self.costs();
-        let Some(shares) = costs.share_out(&sizes) else {
+        let Some(shares) = costs.share_out(&sizes).filter(|_| !self.is_declined()) else {
             let outputs = run_here(problem, jobs, host)?;
             costs.ran_here(size, start.elapsed().as_secs_f64());
             return Ok(outputs);
@@ -69,13 +86,15 @@ impl Cluster {
         );
         match is_whole {
             Ok(Some(workers)) => costs.ran_there(size, start.elapsed().as_secs_f64(), &seconds, workers),
+            Ok(None) if self.is_declined() => return run_here(problem, jobs, host),
             Ok(None) => return Err(FitError::Stopped),
             Err(error) => return Err(FitError::Host(error.into())),
         }
         Ok(outputs.into_iter().flatten().collect())
     }
 
-    /// The runs of a calibration that were done before any stop, in order. `count` sees each as it arrives.
+    /// The runs of a calibration in order, but for those that a stop or a worker's refusal left undone.
+    /// `count` sees each as it arrives.
     pub fn trials<Trial: Clone + DeserializeOwned>(
         &self,
         settings: &Settings,
@@ -107,7 +126,7 @@ impl Cluster {
 
     /// Submits tasks for as long as `next` has any, given those in flight and the number of workers, and
     /// hands each result to `receive` with its task's number. Returns the number of workers, or `None` if
-    /// the host stopped it.
+    /// the host stopped it or a worker declined.
     fn exchange<T: DeserializeOwned>(
         &self,
         host: &dyn Host,
@@ -128,7 +147,11 @@ impl Cluster {
                 }
                 self.executor.submit(tasks).map_err(failure)?;
                 for (number, bytes) in self.executor.collect().map_err(failure)? {
-                    receive(number, decode(&bytes)?);
+                    let Some(done) = decode(&bytes)? else {
+                        self.decline();
+                        return Ok(None);
+                    };
+                    receive(number, done);
                     received += 1;
                 }
             }

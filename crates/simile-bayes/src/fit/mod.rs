@@ -17,7 +17,7 @@ pub use options::{FitOptions, ResumeOptions};
 use crate::cluster::{Blueprint, Cluster};
 use crate::control::Control;
 use crate::posterior::Summary;
-pub(crate) use crate::range::check_range;
+use crate::range::check_range;
 use crate::run::{Folder, Inputs};
 use crate::threads::on_threads;
 use crate::{Error, Posterior, Problem, Result};

@@ -186,4 +186,3 @@ fn check_emulator_flags(settings: &Settings) -> Result<()> {
     };
     message.map_or(Ok(()), |message| Err(Error::Input(message)))
 }
-

@@ -200,7 +200,8 @@ pub(crate) fn write_plots(folder: &Path, report: &Report) -> Result<()> {
 /// Whether a run wrote this file, and a user did not just give theirs the same name.
 fn is_stored_table(path: &Path) -> bool {
     let mut start = [0; STORED_MARK.len()];
-    File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok() && start == STORED_MARK.as_bytes()
+    File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
+        && start == STORED_MARK.as_bytes()
 }
 
 fn is_run(path: &Path) -> bool {

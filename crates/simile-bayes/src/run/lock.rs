@@ -31,7 +31,8 @@ impl Lock {
 
     fn take_by(folder: &Path, try_lock: fn(&File) -> Result<(), TryLockError>) -> io::Result<Option<Self>> {
         let Some(claim) = Claim::new(folder.canonicalize()?) else { return Ok(None) };
-        let file = File::options().create(true).truncate(false).read(true).write(true).open(folder.join(LOCK))?;
+        let file =
+            File::options().create(true).truncate(false).read(true).write(true).open(folder.join(LOCK))?;
         let is_enforced = match try_lock(&file) {
             Ok(()) => true,
             Err(TryLockError::WouldBlock) => return Ok(None),

@@ -136,7 +136,7 @@ pub(crate) struct Plan<'a> {
 
 impl<'a> Plan<'a> {
     pub fn new(model: &'a Model, data: &Data, options: &SimulateOptions) -> Result<Self> {
-        crate::fit::check_range("threads", options.threads, 1, 1024)?;
+        crate::range::check_range("threads", options.threads, 1, 1024)?;
         let checked = &model.checked;
         let mut simulators = Simulators::new(model);
         for (column, simulator) in &options.simulators {
