@@ -1,6 +1,6 @@
 //! The checked form of a `simulate` body: names resolved to slots, arguments in a fixed order.
 
-use crate::{BinaryOp, UnaryOp};
+use crate::{BinaryOp, Span, UnaryOp};
 
 /// A program that makes one row. Every local is assigned before it is read, on every path.
 #[derive(Clone, Debug, PartialEq)]
@@ -50,8 +50,8 @@ pub enum Expr {
     Local(usize),
     Unary(UnaryOp, Box<Expr>),
     Binary(BinaryOp, Box<Expr>, Box<Expr>),
-    /// A fresh draw. Arguments outside the family's domain give NaN.
-    Draw(Family, Vec<Expr>),
+    /// A fresh draw, and where it is written. Arguments outside the family's domain give NaN.
+    Draw(Family, Vec<Expr>, Span),
 }
 
 /// A distribution, with the arguments that it takes in a checked model.
@@ -89,4 +89,16 @@ pub enum Family {
     Poisson,
     /// Weights that need not sum to one; the outcomes are 1, 2, …
     Categorical,
+    /// size, mu; the variance is mu + mu² / size
+    NegBinomial,
+    /// location, scale, shape; a positive shape gives a heavy upper tail
+    Gev,
+    /// location, scale, shape; a positive shape gives a heavy upper tail
+    GenPareto,
+    /// shape, scale
+    Loglogistic,
+    /// location, scale
+    Laplace,
+    /// min, max, mode
+    Triangular,
 }

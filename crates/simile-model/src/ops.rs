@@ -106,6 +106,13 @@ impl BinaryOp {
             Self::Sub => a - b,
             Self::Mul => a * b,
             Self::Div => a / b,
+            Self::Mod if b.is_infinite() && a.is_finite() => {
+                if a * b < 0.0 {
+                    b
+                } else {
+                    a
+                }
+            }
             Self::Mod => a - b * (a / b).floor(),
             Self::Pow => a.powf(b),
             Self::Min => a.min(b),

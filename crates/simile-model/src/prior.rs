@@ -40,7 +40,7 @@ impl Parameter {
     pub fn support(&self) -> Option<(f64, f64)> {
         let known = self.arguments.known_outputs(&[]);
         let (arguments, bounds) = known.split_at(known.len() - 2);
-        if self.family == Family::Uniform && arguments.contains(&None) {
+        if self.family.support_moves(arguments) {
             return None;
         }
         let (lo, hi) = self.family.support(arguments);

@@ -41,6 +41,8 @@ pub enum Kernel {
     Sub,
     Mul,
     Div,
+    /// `a - b * floor(a / b)`, or its limit if `b` is infinite.
+    Mod,
     Pow,
     Min,
     Max,
@@ -104,6 +106,10 @@ pub(crate) fn apply<N: Native>(kernel: Kernel, operands: &Operands<'_>) {
         Kernel::Sub => map!(|a, b| a - b),
         Kernel::Mul => map!(|a, b| a * b),
         Kernel::Div => map!(|a, b| a / b),
+        Kernel::Mod => map!(|a, b| {
+            let is_limit = b.abs().eq(f64::INFINITY) & a.abs().lt(f64::INFINITY);
+            is_limit.select((a * b).lt(0.0).select(b, a), a - b * (a / b).floor())
+        }),
         Kernel::Pow => map!(|a, b| maths::pow(a, b)),
         Kernel::Min => map!(|a, b| a.unordered(a).select(a, a.min(b))),
         Kernel::Max => map!(|a, b| a.unordered(a).select(a, a.max(b))),

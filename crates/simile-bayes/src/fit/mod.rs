@@ -39,6 +39,9 @@ const DEFAULT_MAX_TIME: Duration = Duration::from_secs(600);
 /// ```
 pub fn fit(problem: &Problem, options: &FitOptions) -> Result<Posterior> {
     let settings = options.checked_settings()?;
+    if let Some(objection) = problem.model().checked.first_objection() {
+        return Err(Error::input(objection));
+    }
     let inference = problem.inference()?;
     let mut inputs = Inputs::new(problem, settings, options.arguments.clone());
     inputs.emulator = options.emulator.as_ref().map(|run| reuse::saved_emulator(run, problem)).transpose()?;

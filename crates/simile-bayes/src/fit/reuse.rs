@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use simile_infer::Emulator;
-use simile_model::{Body, Expr, Law, Stmt, Term};
+use simile_model::{Body, Expr, Law, Span, Stmt, Term};
 
 use crate::run::{Inputs, read_emulator};
 use crate::{Error, Model, Problem, Result};
@@ -89,7 +89,10 @@ fn substitute(expression: &mut Expr, inputs: &[f64]) {
         },
         Expr::Unary(_, operand) => substitute(operand, inputs),
         Expr::Binary(_, left, right) => [left, right].into_iter().for_each(|side| substitute(side, inputs)),
-        Expr::Draw(_, arguments) => arguments.iter_mut().for_each(|argument| substitute(argument, inputs)),
+        Expr::Draw(_, arguments, span) => {
+            *span = Span::default();
+            arguments.iter_mut().for_each(|argument| substitute(argument, inputs));
+        }
         Expr::Const(_) | Expr::Local(_) => {}
     }
 }

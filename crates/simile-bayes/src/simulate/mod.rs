@@ -227,6 +227,12 @@ impl<'a> Plan<'a> {
                     && given.iter().all(|column| !column[row].is_nan())
             };
             failed.push((0..rows.len()).filter(has_failed).count());
+            if index == 0 && failed.last() == Some(&rows.len()) {
+                let first: Vec<_> = given.iter().map(|column| column[0]).collect();
+                if let Some(objection) = self.model.checked.objection(position, &first) {
+                    return Err(Error::input(objection));
+                }
+            }
             for (column, values) in term.columns.iter().zip(made) {
                 if let Some(labels) = self.design.codes.labels(column)
                     && let Some(stray) =

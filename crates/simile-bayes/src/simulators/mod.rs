@@ -11,7 +11,7 @@ pub use closure::{Generator, simulator_fn};
 pub(crate) use program::{Launch, Program};
 pub use signature::{Signature, Supplier, Variable};
 use simile_infer::{Request, Simulator, SimulatorError};
-use simile_model::{Body, Law};
+use simile_model::{Body, Law, ModelError};
 use simile_sim::Call;
 use simile_simd::{Counter, Counts};
 pub(crate) use summaries::{Summariser, summarise};
@@ -31,11 +31,12 @@ pub(crate) struct Simulators {
 
 impl Simulators {
     pub fn new(model: &Model) -> Self {
-        let compiled = |body: &Body| -> Arc<dyn Simulator> {
-            Arc::new(Compiled { model: model.checked.clone(), program: simile_sim::Program::compile(body) })
+        let compiled = |term: usize, body: &Body| -> Arc<dyn Simulator> {
+            let program = simile_sim::Program::compile(body);
+            Arc::new(Compiled { model: model.checked.clone(), term, program })
         };
-        let by_term = model.checked.terms.iter().map(|term| match &term.law {
-            Law::Simulated(body) | Law::Known { body, .. } => Some(compiled(body)),
+        let by_term = model.checked.terms.iter().enumerate().map(|(index, term)| match &term.law {
+            Law::Simulated(body) | Law::Known { body, .. } => Some(compiled(index, body)),
             Law::LogDensity(_) | Law::External => None,
         });
         Self { model: model.clone(), by_term: by_term.collect() }
@@ -99,8 +100,11 @@ impl Simulators {
                 continue;
             }
             let request = Request::new(parameters, &given, members.len(), substream(seed, index));
-            let simulated =
-                simulator.simulate(&request).map_err(|error| self.failure(term, parameters, error))?;
+            let simulated = match simulator.simulate(&request) {
+                // Covariates that a draw cannot take leave missing values here.
+                Err(SimulatorError::Failed(error)) if error.is::<ModelError>() => continue,
+                other => other.map_err(|error| self.failure(term, parameters, error))?,
+            };
             for (column, values) in columns.iter_mut().zip(simulated) {
                 members.iter().zip(values).for_each(|(&row, value)| column[row] = value);
             }
@@ -135,10 +139,21 @@ pub(crate) fn substream(seed: u64, part: usize) -> u64 {
 /// A body, on the engine.
 struct Compiled {
     model: Arc<simile_model::Model>,
+    term: usize,
     program: simile_sim::Program,
 }
 
 impl Compiled {
+    /// Stops with a draw's line if every row failed, and no other parameter values would do better. A few rows
+    /// are no evidence, since others may never reach the draw.
+    fn explain(&self, request: &Request, failed: usize) -> std::result::Result<(), SimulatorError> {
+        let is_hopeless = failed == request.rows && failed >= 16;
+        match is_hopeless.then(|| self.model.objection(self.term, request.given)).flatten() {
+            Some(objection) => Err(SimulatorError::Failed(objection.into())),
+            None => Ok(()),
+        }
+    }
+
     fn run<T>(
         &self,
         request: &Request,
@@ -154,11 +169,16 @@ impl Compiled {
 
 impl Simulator for Compiled {
     fn simulate(&self, request: &Request<'_>) -> std::result::Result<Columns, SimulatorError> {
-        self.run(request, |call| self.program.simulate(call))
+        let columns = self.run(request, |call| self.program.simulate(call))?;
+        let has_failed = |&row: &usize| columns.iter().any(|column| column[row].is_nan());
+        self.explain(request, (0..request.rows).take_while(has_failed).count())?;
+        Ok(columns)
     }
 
     fn count(&self, request: &Request<'_>, counter: &Counter) -> std::result::Result<Counts, SimulatorError> {
-        self.run(request, |call| self.program.count(call, counter))
+        let counts = self.run(request, |call| self.program.count(call, counter))?;
+        self.explain(request, counts.failed as usize)?;
+        Ok(counts)
     }
 }
 

@@ -162,3 +162,19 @@ fn a_likelihood_that_had_to_be_overstated_is_exit_3() {
         folder.run("likelihood model.sim data.csv --at top=1 --sims 1e5 --seed 1").says("line 4 (y = 6.93)");
     assert_eq!(outcome.code, Some(3));
 }
+
+#[test]
+fn a_fractional_number_of_trials_names_the_draws_line() {
+    let phrase = "model.sim:3:7: `n` of `binomial` must be a whole number, at least 0, but is";
+    let model = "param p ~ uniform()\nsimulate y given n {\n  y = binomial(n, p)\n}";
+    let folder = Folder::with(model, "y,n\n1,4\n2,4\n1,2.5\n");
+    assert_eq!(folder.run(FIT).says(&format!("{phrase} 2.5")).code, Some(1));
+    folder.run("simulate model.sim data.csv --at p=0.5 --rows 90").success().says("30 of 90 rows");
+    folder.run("simulate model.sim --at p=0.5,n=2.5").refused(&format!("{phrase} 2.5"));
+
+    let folder =
+        Folder::with("param n ~ uniform(2, 9)\nsimulate y {\n  y = binomial(n, 0.5)\n}", "y\n1\n2\n");
+    folder.run(FIT).refused(&format!("{phrase} continuous"));
+    folder.run("simulate model.sim --at n=2.5").refused(phrase);
+    folder.run("simulate model.sim --at n=3").success();
+}

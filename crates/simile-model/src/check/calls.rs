@@ -39,7 +39,7 @@ const UNARY: [(&str, UnaryOp); 25] = [
 const OTHERS: [&str; 7] = ["log", "round", "min", "max", "pow", "atan2", "ifelse"];
 
 /// Names from R, Stan and NumPy, and what to write.
-const FOREIGN: [(&[&str], &str); 20] = [
+const FOREIGN: [(&[&str], &str); 27] = [
     (&["rnorm", "dnorm", "norm", "gaussian", "randn", "N"], "normal(mean, sd)"),
     (&["rlnorm", "dlnorm", "lnorm"], "lognormal(meanlog, sdlog)"),
     (&["runif", "dunif", "unif", "rand", "random", "U"], "uniform(min, max)"),
@@ -47,6 +47,13 @@ const FOREIGN: [(&[&str], &str); 20] = [
     (&["rgamma", "dgamma"], "gamma(shape, rate)"),
     (&["rbinom", "dbinom", "binom"], "binomial(n, p)"),
     (&["rpois", "dpois", "pois"], "poisson(rate)"),
+    (&["rnbinom", "dnbinom", "nbinom", "negative_binomial"], "neg_binomial(size, prob)"),
+    (&["neg_binomial_2", "negbin"], "neg_binomial(mu = m, size = k)"),
+    (&["rgev", "dgev", "genextreme"], "gev(location, scale, shape)"),
+    (&["rgpd", "dgpd", "gpd", "genpareto"], "gen_pareto(location, scale, shape)"),
+    (&["rllogis", "dllogis", "llogis", "fisk"], "loglogistic(shape, scale)"),
+    (&["rlaplace", "dlaplace", "double_exponential"], "laplace(location, scale)"),
+    (&["rtriangle", "triangle", "triang"], "triangular(min, max, mode)"),
     (&["rt", "dt", "t", "student"], "student_t(df, location, scale)"),
     (&["wald", "inverse_gaussian"], "inv_gaussian(mean, shape)"),
     (&["sample", "choice"], "categorical(w1, w2, …)"),
@@ -106,10 +113,14 @@ pub(super) fn arrange<'c>(
     if function == "gamma" {
         usage = "`gamma` takes `shape` with `rate` or `scale`, or `mean` with `var` or `sd`".to_owned();
     }
+    if function == "neg_binomial" {
+        usage = Family::NegBinomial.usage();
+    }
     let mut slots = vec![None; formals.len()];
     for argument in &call.arguments {
         let Some(name) = &argument.name else { continue };
-        let ours = SYNONYMS.iter().find(|pair| pair.0 == name.text).map_or(name.text.as_str(), |pair| pair.1);
+        let synonym = SYNONYMS.iter().find(|pair| pair.0 == name.text && formals.contains(&pair.1));
+        let ours = synonym.map_or(name.text.as_str(), |pair| pair.1);
         let Some(position) = formals.iter().position(|&formal| formal == ours) else {
             let mend = suggest(&name.text, formals.iter().copied(), &usage);
             return fault(name.span, format!("`{function}` takes no argument `{}` here", name.text), mend);
@@ -190,7 +201,7 @@ impl Scope<'_, '_> {
             );
         }
         let arguments = self.arguments(family, call)?;
-        Ok(self.tape.draw(family, arguments))
+        Ok(self.tape.draw(family, arguments, call.span))
     }
 
     /// A distribution's arguments, in the order that `Family` gives.
@@ -200,6 +211,8 @@ impl Scope<'_, '_> {
         let form = form.or(named("mean").then_some(GAMMA_FORMS[1])).filter(|_| family == Family::Gamma);
         let (written, nodes) = if let Some(form) = form {
             (Vec::new(), self.gamma(call, form)?)
+        } else if family == Family::NegBinomial && !named("mu") {
+            (Vec::new(), self.neg_binomial(call)?)
         } else if family == Family::Categorical {
             (call.arguments.iter().map(|argument| Some(&argument.value)).collect(), self.several(call)?)
         } else {
@@ -217,8 +230,22 @@ impl Scope<'_, '_> {
         let known: Vec<_> = nodes.iter().map(|&node| self.tape.constant(node)).collect();
         let Some((index, why)) = family.objection(&known) else { return Ok(nodes) };
         let span = written.get(index).copied().flatten().map_or(call.span, |argument| argument.span);
-        let formals: Vec<_> = family.formals().iter().map(|formal| formal.0).collect();
-        fault(span, why, format!("the arguments are `{}({})`", family.word(), formals.join(", ")))
+        fault(span, why, family.usage())
+    }
+
+    /// The size and mean of a negative binomial distribution that is given by its chance of success.
+    fn neg_binomial(&mut self, call: &Call) -> Result<Vec<usize>> {
+        let written = exactly(call, &["size", "prob"])?;
+        let (size, prob) = (self.number(written[0])?, self.number(written[1])?);
+        let tape = &mut self.tape;
+        if let Some(prob) = tape.constant(prob).filter(|&prob| prob <= 0.0 || prob > 1.0) {
+            let message = format!("`prob` of `neg_binomial` must be above 0 and at most 1, but is {prob}");
+            return fault(written[1].span, message, Family::NegBinomial.usage());
+        }
+        let one = tape.number(1.0);
+        let failure = tape.binary(BinaryOp::Sub, one, prob);
+        let odds = tape.binary(BinaryOp::Div, failure, prob);
+        Ok(vec![size, tape.binary(BinaryOp::Mul, size, odds)])
     }
 
     /// The shape and rate of a gamma distribution that is given another way.

@@ -1,13 +1,13 @@
 //! Checked expressions as a list of nodes, which becomes either a formula or part of a body.
 
 use crate::formula::{Step, select};
-use crate::{BinaryOp, Expr, Family, Formula, Stmt, UnaryOp};
+use crate::{BinaryOp, Expr, Family, Formula, Span, Stmt, UnaryOp};
 
 /// Operands are positions of earlier nodes. In a body, `Step::Column` is a local variable.
 #[derive(Clone, Debug)]
 enum Node {
     Step(Step),
-    Draw(Family, Vec<usize>),
+    Draw(Family, Vec<usize>, Span),
 }
 
 #[derive(Clone, Debug, Default)]
@@ -58,8 +58,8 @@ impl Tape {
         self.push(Step::Binary(op, a, b))
     }
 
-    pub fn draw(&mut self, family: Family, arguments: Vec<usize>) -> usize {
-        self.nodes.push(Node::Draw(family, arguments));
+    pub fn draw(&mut self, family: Family, arguments: Vec<usize>, span: Span) -> usize {
+        self.nodes.push(Node::Draw(family, arguments, span));
         self.nodes.len() - 1
     }
 
@@ -88,7 +88,7 @@ impl Tape {
     fn operands(&self, node: usize) -> Vec<usize> {
         match &self.nodes[node] {
             Node::Step(step) => step.operands().collect(),
-            Node::Draw(_, arguments) => arguments.clone(),
+            Node::Draw(_, arguments, _) => arguments.clone(),
         }
     }
 
@@ -134,7 +134,9 @@ impl Tape {
             Node::Step(Step::Column(local)) => Expr::Local(local),
             Node::Step(Step::Unary(op, _)) => Expr::Unary(op, boxed(0)),
             Node::Step(Step::Binary(op, ..)) => Expr::Binary(op, boxed(0), boxed(1)),
-            Node::Draw(family, _) => Expr::Draw(family, operands.iter_mut().map(Piece::take).collect()),
+            Node::Draw(family, _, span) => {
+                Expr::Draw(family, operands.iter_mut().map(Piece::take).collect(), span)
+            }
             Node::Step(Step::Select(..)) => {
                 let (local, condition) = (fresh(locals), *boxed(0));
                 let mut branch = |index: usize| {

@@ -148,7 +148,7 @@ impl Checker<'_> {
 
         term.given = read.split_off(own);
         tape.map_columns(|index| Step::Input(self.inputs() + index - 1));
-        let (draw, mut locals) = (tape.draw(family, nodes), 1);
+        let (draw, mut locals) = (tape.draw(family, nodes, call.span), 1);
         let (mut statements, value) = tape.lower(draw, &mut locals);
         statements.push(Stmt::Assign { local: 0, value });
         let body = Body { inputs: self.inputs() + term.given.len(), locals, outputs: vec![0], statements };

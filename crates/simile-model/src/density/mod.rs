@@ -1,14 +1,20 @@
 //! Exact log densities and log tail probabilities of every family.
 
+mod domains;
 mod family;
+mod shapes;
 mod special;
 
 use std::f64::consts::{LN_2, PI};
 
 pub(crate) use family::{Domain, FAMILIES};
+use shapes::{
+    inv_gaussian_tails, ln_1p_square, neg_binomial_ln_pmf, neg_binomial_tails, student_tails,
+    triangular_ln_height, triangular_tails, unshaped,
+};
 use special::{
-    LN_SQRT_2PI, Tails, beta_tails, deviance, gamma_peak, gamma_tails, ln_beta, ln_complement, ln_mills,
-    ln_normal_pdf, normal_tails, times,
+    LN_SQRT_2PI, Tails, beta_tails, deviance, gamma_peak, gamma_tails, ln_beta, ln_complement, ln_normal_pdf,
+    normal_tails, times,
 };
 pub(crate) use special::{ln_add, ln_logistic};
 
@@ -47,20 +53,26 @@ impl Distribution {
             previous.filter(same).map(|previous| previous.constant)
         };
         let constant = match family {
-            Family::Normal | Family::Lognormal | Family::Logistic | Family::Gumbel => {
-                kept(&[1]).unwrap_or_else(|| -b.ln())
-            }
+            Family::Normal
+            | Family::Lognormal
+            | Family::Logistic
+            | Family::Gumbel
+            | Family::Gev
+            | Family::GenPareto => kept(&[1]).unwrap_or_else(|| -b.ln()),
+            Family::Laplace => kept(&[1]).unwrap_or_else(|| -LN_2 - b.ln()),
             Family::Uniform => -(b - a).ln(),
+            Family::Triangular if a <= c && c <= b => LN_2 - (b - a).ln(),
+            Family::Triangular => return None,
             Family::Exponential => a.ln(),
             Family::Gamma => kept(&[0]).unwrap_or_else(|| gamma_peak(a)),
-            Family::Weibull => kept(&[0]).unwrap_or_else(|| a.ln()),
+            Family::Weibull | Family::Loglogistic => kept(&[0]).unwrap_or_else(|| a.ln()),
             Family::Beta => -ln_beta(a, b),
             Family::StudentT => {
                 kept(&[0, 2]).unwrap_or_else(|| -ln_beta(0.5 * a, 0.5) - 0.5 * a.ln() - c.ln())
             }
             Family::Cauchy => kept(&[1]).unwrap_or_else(|| -PI.ln() - b.ln()),
             Family::InvGaussian => kept(&[1]).unwrap_or_else(|| 0.5 * b.ln() - LN_SQRT_2PI),
-            Family::Bernoulli | Family::Binomial | Family::Poisson => 0.0,
+            Family::Bernoulli | Family::Binomial | Family::Poisson | Family::NegBinomial => 0.0,
             Family::Categorical => {
                 let total: f64 = values.iter().sum();
                 shares = values.iter().map(|weight| weight / total).collect();
@@ -102,6 +114,19 @@ impl Distribution {
             Family::Logistic => ln_logistic((x - a) / b) + ln_logistic((a - x) / b),
             Family::Gumbel => (a - x) / b - ((a - x) / b).exp(),
             Family::InvGaussian => -1.5 * x.ln() - 0.5 * b * (x / a - 1.0).powi(2) / x,
+            Family::Gev => {
+                let w = unshaped(c, (x - a) / b);
+                -times(1.0 + c, w) - (-w).exp()
+            }
+            Family::GenPareto => -times(1.0 + c, unshaped(c, (x - a) / b)),
+            Family::Loglogistic if x == 0.0 => times(a - 1.0, x.ln()) - b.ln(),
+            Family::Loglogistic => {
+                let z = a * (x.ln() - b.ln());
+                ln_logistic(z) + ln_logistic(-z) - x.ln()
+            }
+            Family::Laplace => -((x - a) / b).abs(),
+            Family::Triangular => triangular_ln_height(self.arguments, x),
+            Family::NegBinomial => neg_binomial_ln_pmf(a, b, x),
             Family::Bernoulli => times(x, a.ln()) + times(1.0 - x, (-a).ln_1p()),
             Family::Binomial => {
                 let ln_ways =
@@ -184,6 +209,15 @@ impl Distribution {
             Family::Logistic => Tails { below: ln_logistic(z), above: ln_logistic(-z) },
             Family::Gumbel => Tails::from_hazard(-z).swapped(),
             Family::InvGaussian => inv_gaussian_tails(a, b, x),
+            Family::Gev => Tails::from_hazard(-unshaped(c, z)).swapped(),
+            Family::GenPareto => Tails::from_above(-unshaped(c, z)),
+            Family::Loglogistic => {
+                let z = a * (x.ln() - b.ln());
+                Tails { below: ln_logistic(z), above: ln_logistic(-z) }
+            }
+            Family::Laplace => Tails::symmetric(z, -z.abs() - LN_2),
+            Family::Triangular => triangular_tails(self.arguments, x),
+            Family::NegBinomial => neg_binomial_tails(a, b, x),
             Family::Bernoulli => Tails { below: (-a).ln_1p(), above: a.ln() },
             Family::Binomial => beta_tails(x + 1.0, a - x, b, 1.0 - b).swapped(),
             Family::Poisson => gamma_tails(x + 1.0, a).swapped(),
@@ -193,36 +227,4 @@ impl Distribution {
             }
         }
     }
-}
-
-/// `ln(1 + z²)`
-fn ln_1p_square(z: f64) -> f64 {
-    if z.abs() < 1e100 { (z * z).ln_1p() } else { 2.0 * z.abs().ln() }
-}
-
-fn student_tails(df: f64, t: f64) -> Tails {
-    let ratio = t.abs() / df.sqrt();
-    if df > 1e7 && ratio < 0.01 {
-        // The continued fraction loses about `df` ulps, while this normal approximation errs by t⁴ / df².
-        return normal_tails(((df - 0.5) * ln_1p_square(ratio)).sqrt().copysign(t));
-    }
-    let both_tails = if ratio > 1e100 {
-        -df * ratio.ln() - ln_beta(0.5 * df, 0.5) - (0.5 * df).ln()
-    } else {
-        let square = ratio * ratio;
-        beta_tails(0.5 * df, 0.5, 1.0 / (1.0 + square), square / (1.0 + square)).below
-    };
-    Tails::symmetric(t, both_tails - LN_2)
-}
-
-/// The CDF is `Φ(near) + exp(2 shape / mean) Φ(-far)`. Written with Mills' ratio, nothing overflows.
-fn inv_gaussian_tails(mean: f64, shape: f64, x: f64) -> Tails {
-    let root = shape.sqrt() / x.sqrt();
-    let (near, far) = (root * (x / mean - 1.0), root * (x / mean + 1.0));
-    if near < 0.0 {
-        return Tails::from_below(ln_normal_pdf(near) + ln_add(ln_mills(-near), ln_mills(far)));
-    }
-    // Far out, the ratio of the two Mills' ratios is that of their arguments.
-    let gap = if near > 1e4 { -(2.0 * mean / (x - mean)).ln_1p() } else { ln_mills(far) - ln_mills(near) };
-    Tails::from_above(normal_tails(near).above + ln_complement(gap.min(0.0)))
 }

@@ -31,7 +31,7 @@ impl Run {
             Expr::Local(local) => self.locals[*local].expect("a local is set before it is read"),
             Expr::Unary(op, x) => op.apply(self.value(x, depth + 1)),
             Expr::Binary(op, a, b) => op.apply(self.value(a, depth + 1), self.value(b, depth + 1)),
-            Expr::Draw(family, arguments) => {
+            Expr::Draw(family, arguments, _) => {
                 let arguments = arguments.iter().map(|argument| self.value(argument, depth + 1)).collect();
                 self.draws.push((*family, arguments));
                 self.draws.len() as f64

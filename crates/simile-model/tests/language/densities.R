@@ -48,3 +48,5 @@ for (shape in c(0.5, 900)) {
   }
   emit("inv_gaussian", c(2, shape), c(0.01, 1, 1.9, 2.2, 30, 4000), d, p)
 }
+standard("neg_binomial", "nbinom", c(0, 1, 4, 60, 900), c(0.01, 0.3), c(2.5, 0.02), c(40, 0.7), c(3, 0.9999), c(3, 1))
+standard("neg_binomial", "nbinom", c(98000, 1e5, 103000), c(1e5, 0.5))

@@ -16,7 +16,11 @@ fn disagreements(distortion: f64) -> Vec<String> {
         let agree = ours.iter().zip(&numbers[1..]).all(|(&ours, &theirs)| is_close(ours, theirs, 1e-8));
         (!agree).then(|| format!("{line} {ours:?}"))
     };
-    include_str!("densities.csv").lines().filter_map(disagrees).collect()
+    include_str!("densities.csv")
+        .lines()
+        .chain(include_str!("densities_mpmath.csv").lines())
+        .filter_map(disagrees)
+        .collect()
 }
 
 #[test]
@@ -51,9 +55,22 @@ fn a_narrow_interval_keeps_its_digits() {
 fn extreme_arguments_give_no_nan() {
     use Family::*;
     let sizes = [1e-300, 1e-30, 1e-3, 1.0, 1e3, 1e30, 1e300];
-    for family in
-        [Normal, Lognormal, Exponential, Gamma, Weibull, StudentT, Cauchy, Logistic, Gumbel, InvGaussian]
-    {
+    for family in [
+        Normal,
+        Lognormal,
+        Exponential,
+        Gamma,
+        Weibull,
+        StudentT,
+        Cauchy,
+        Logistic,
+        Gumbel,
+        InvGaussian,
+        Gev,
+        GenPareto,
+        Loglogistic,
+        Laplace,
+    ] {
         for (a, b) in sizes.into_iter().flat_map(|a| sizes.map(|b| (a, b))) {
             let law = Distribution::new(family, &[a, b, 1.0]).unwrap();
             for x in sizes {

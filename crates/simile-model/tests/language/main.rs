@@ -2,6 +2,7 @@
 
 mod bodies;
 mod densities;
+mod domains;
 mod errors;
 mod exact;
 mod priors;

@@ -1,6 +1,6 @@
 use crate::{assert_close, is_close, parse};
 
-const PRIORS: [&str; 19] = [
+const PRIORS: [&str; 26] = [
     "normal(1, 10)",
     "lognormal(0, 3)",
     "uniform(-2, 5)",
@@ -13,6 +13,13 @@ const PRIORS: [&str; 19] = [
     "logistic(3)",
     "gumbel(scale = 2)",
     "inv_gaussian(2, 3)",
+    "gev(1, 2, 0.2)",
+    "gev(1, 2, -0.4)",
+    "gen_pareto(1, 2)",
+    "gen_pareto(0, 2, -0.5)",
+    "loglogistic(3, 2)",
+    "laplace(1, 2)",
+    "triangular(1, 5, 2)",
     "normal(2, 1) in (0, inf)",
     "normal() in (-inf, -1)",
     "normal() in (50, inf)",
@@ -87,4 +94,21 @@ fn a_parameter_that_no_term_reads_is_marked() {
     let model =
         parse("param a ~ normal()\nparam b ~ normal()\nlet c = a + b\nlet d = a\nobserve y ~ normal(d)");
     assert_eq!(model.priors.parameters.iter().map(|p| p.used).collect::<Vec<_>>(), [true, false]);
+}
+
+#[test]
+fn a_support_that_moves_with_other_parameters_is_not_fixed() {
+    let inf = f64::INFINITY;
+    for (prior, support) in [
+        ("gev(a, 1, 0.5)", None),
+        ("gev(a, 1)", Some((-inf, inf))),
+        ("gev(0, 1, -0.5)", Some((-inf, 2.0))),
+        ("gen_pareto(1, a, 0.5)", Some((1.0, inf))),
+        ("gen_pareto(1, a, -0.5)", None),
+        ("triangular(0, 1, a)", Some((0.0, 1.0))),
+        ("triangular(0, a, 0)", None),
+    ] {
+        let priors = parse(&format!("param a ~ uniform()\nparam x ~ {prior}")).priors;
+        assert_eq!(priors.parameters[1].support(), support, "{prior}");
+    }
 }

@@ -163,18 +163,13 @@ impl Builder {
                     _ => square,
                 };
             }
-            (BinaryOp::Mod, ..) => {
-                let ratio = self.binary(Div, a, b);
-                let times = self.unary(UnaryOp::Floor, ratio);
-                let whole = self.binary(Mul, b, times);
-                return self.binary(Sub, a, whole);
-            }
             (BinaryOp::Greater, ..) => return self.apply(Kernel::Less, &[b, a]),
             (BinaryOp::GreaterEq, ..) => return self.apply(Kernel::LessEq, &[b, a]),
             (Add, ..) => Kernel::Add,
             (Sub, ..) => Kernel::Sub,
             (Mul, ..) => Kernel::Mul,
             (Div, ..) => Kernel::Div,
+            (BinaryOp::Mod, ..) => Kernel::Mod,
             (Pow, ..) => Kernel::Pow,
             (BinaryOp::Min, ..) => Kernel::Min,
             (BinaryOp::Max, ..) => Kernel::Max,

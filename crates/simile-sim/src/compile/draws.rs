@@ -32,6 +32,31 @@ impl Builder {
                 let (log, factor) = (self.unary(UnaryOp::Log, exponential), self.unary(UnaryOp::Neg, scale));
                 self.affine(log, factor, args[0])
             }
+            Family::Laplace => self.located(Variate::Laplace, &[], args[0], args[1]),
+            Family::Gev => {
+                let exponential = self.variate(Variate::Exponential, &[]);
+                let gumbel = self.chain(&[UnaryOp::Log, UnaryOp::Neg], exponential);
+                self.shaped(gumbel, args)
+            }
+            Family::GenPareto => {
+                let exponential = self.variate(Variate::Exponential, &[]);
+                self.shaped(exponential, args)
+            }
+            Family::Loglogistic => {
+                let (spread, scale) = (self.inverse_scale(args[0]), self.scale(args[1]));
+                let logistic = self.variate(Variate::Logistic, &[]);
+                let exponent = self.binary(Mul, logistic, spread);
+                let standard = self.unary(UnaryOp::Exp, exponent);
+                self.binary(Mul, standard, scale)
+            }
+            Family::Triangular => self.triangular(args[0], args[1], args[2]),
+            Family::NegBinomial => {
+                let (inverse, mean) = (self.inverse_scale(args[0]), self.scale(args[1]));
+                let (scale, gamma) =
+                    (self.binary(Mul, mean, inverse), self.variate(Variate::Gamma, &args[..1]));
+                let rate = self.binary(Mul, gamma, scale);
+                self.variate(Variate::Poisson, &[rate])
+            }
             Family::Beta => self.variate(Variate::Beta, args),
             Family::InvGaussian => self.variate(Variate::InvGaussian, args),
             Family::Binomial => self.variate(Variate::Binomial, args),
@@ -58,6 +83,32 @@ impl Builder {
     fn at_rate(&mut self, variate: Variate, args: &[Value], rate: Value) -> Value {
         let (scale, standard) = (self.inverse_scale(rate), self.variate(variate, args));
         self.binary(Mul, standard, scale)
+    }
+
+    /// `location + scale (exp(shape x) − 1) / shape`. A shape of 1e-20 stands in for smaller ones and for 0: no
+    /// `x` is large enough to tell them apart, and no product underflows in single precision.
+    fn shaped(&mut self, x: Value, args: &[Value]) -> Value {
+        let (scale, size) = (self.scale(args[1]), self.unary(UnaryOp::Abs, args[2]));
+        let (tiny, finite) = (self.constant(1e-20), self.scale(size));
+        let is_tiny = self.binary(BinaryOp::Less, size, tiny);
+        let shape = self.select(is_tiny, tiny, args[2]);
+        let shape = self.taint(shape, finite);
+        let exponent = self.binary(Mul, x, shape);
+        let grown = self.unary(UnaryOp::Expm1, exponent);
+        let standard = self.binary(Div, grown, shape);
+        self.affine(standard, scale, args[0])
+    }
+
+    /// The smaller and the larger of two uniform variates are uniform on a triangle, and this is its projection.
+    fn triangular(&mut self, min: Value, max: Value, mode: Value) -> Value {
+        let [rise, fall] = [(mode, min), (max, mode)].map(|(hi, lo)| {
+            let width = self.binary(Sub, hi, lo);
+            self.scale(width)
+        });
+        let [u, v] = [(); 2].map(|()| self.variate(Variate::Uniform, &[]));
+        let [smaller, larger] = [BinaryOp::Min, BinaryOp::Max].map(|op| self.binary(op, u, v));
+        let risen = self.affine(larger, rise, min);
+        self.affine(smaller, fall, risen)
     }
 
     pub fn clamp(&mut self, x: Value, lo: f64, hi: f64) -> Value {

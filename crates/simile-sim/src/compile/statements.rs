@@ -61,7 +61,7 @@ pub fn lower(body: &Body) -> Code {
 }
 
 fn is_standard_uniform(expr: &Expr) -> bool {
-    matches!(expr, Expr::Draw(Family::Uniform, args) if args[..] == [Expr::Const(0.0), Expr::Const(1.0)])
+    matches!(expr, Expr::Draw(Family::Uniform, args, _) if args[..] == [Expr::Const(0.0), Expr::Const(1.0)])
 }
 
 impl Lowering {
@@ -110,7 +110,7 @@ impl Lowering {
                 let (a, b) = (self.expr(a), self.expr(b));
                 self.builder.binary(*op, a, b)
             }
-            Expr::Draw(family, args) => {
+            Expr::Draw(family, args, _) => {
                 let args: Vec<_> = args.iter().map(|arg| self.expr(arg)).collect();
                 self.builder.draw(*family, &args)
             }

@@ -59,15 +59,18 @@ fn expr_cost(expr: &Expr) -> u32 {
             own + expr_cost(x)
         }
         Expr::Binary(op, a, b) => (if *op == BinaryOp::Pow { 10 } else { 1 }) + expr_cost(a) + expr_cost(b),
-        Expr::Draw(family, args) => {
+        Expr::Draw(family, args, _) => {
             let own = match family {
                 Family::Uniform | Family::Bernoulli | Family::Categorical => 4,
                 Family::Normal | Family::Exponential | Family::Cauchy | Family::Logistic => 8,
+                Family::Laplace | Family::Triangular => 8,
+                Family::Gev | Family::GenPareto | Family::Loglogistic => 16,
                 Family::Lognormal | Family::Gumbel | Family::Weibull | Family::Gamma => 16,
                 Family::Beta
                 | Family::StudentT
                 | Family::InvGaussian
                 | Family::Binomial
+                | Family::NegBinomial
                 | Family::Poisson => 50,
             };
             own + args.iter().map(expr_cost).sum::<u32>()

@@ -55,6 +55,7 @@ pub fn estimate(variate: Variate, args: &[Argument<'_>], serial: f64) -> Option<
         Variate::Normal => smooth(symmetric(DEVIATES), 2.5, [2.0, 2.0]),
         Variate::Cauchy => smooth(symmetric([1.0 / TAIL, 4.5]), 3.0, [2.0, 3.0]),
         Variate::Logistic => smooth(symmetric([23.0, 2.6]), 4.0, [3.0, 2.0]),
+        Variate::Laplace => smooth(symmetric([23.0, 2.0]), 1.0, [2.0, 2.0]),
         Variate::StudentT => {
             let df = at_least_one(0)?;
             smooth(symmetric([7.0 * TAIL.powf(-1.0 / df), 1.5 + 3.0 / df]), 2.5, [0.0, 1.0])

@@ -6,7 +6,7 @@
 use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
-use simile_model::{BinaryOp, Body, Expr, Family, Stmt, UnaryOp};
+use simile_model::{BinaryOp, Body, Expr, Family, Span, Stmt, UnaryOp};
 use simile_sim::{Call, Program};
 
 use crate::scalar::{Row, Stop};
@@ -92,8 +92,10 @@ impl Generator {
 
 fn compare(seed: u64, spoil: impl Fn(&mut Vec<Stmt>)) -> Result<bool, String> {
     let locals = VARIABLES + MAX_DEPTH;
-    let draw =
-        |local| Stmt::Assign { local, value: Expr::Draw(Family::Normal, [1.0, 3.0].map(Expr::Const).into()) };
+    let draw = |local| Stmt::Assign {
+        local,
+        value: Expr::Draw(Family::Normal, [1.0, 3.0].map(Expr::Const).into(), Span::default()),
+    };
     let draws =
         Body { inputs: 4, locals, outputs: (0..DRAWS).collect(), statements: (0..DRAWS).map(draw).collect() };
     let start = |local| Stmt::Assign {
@@ -164,8 +166,10 @@ fn every_function_in_lanes_agrees_with_its_scalar_meaning() {
         }
     }
     for value in exprs {
-        let draw =
-            Stmt::Assign { local: 0, value: Expr::Draw(Family::Normal, [0.0, 1.5].map(Expr::Const).into()) };
+        let draw = Stmt::Assign {
+            local: 0,
+            value: Expr::Draw(Family::Normal, [0.0, 1.5].map(Expr::Const).into(), Span::default()),
+        };
         let statements = vec![draw, Stmt::Assign { local: 1, value }];
         let body = Body { inputs: 0, locals: 2, outputs: vec![0, 1], statements };
         let columns = Program::compile(&body).simulate(&call(500, 1)).unwrap();
@@ -180,5 +184,35 @@ fn every_function_in_lanes_agrees_with_its_scalar_meaning() {
                 body.statements[1]
             );
         }
+    }
+}
+
+/// The first five are R's results. R gives 0.09999999999999995 for the last.
+#[test]
+fn remainders_by_infinity_are_limits_in_lanes_and_when_shared() {
+    let cases = [
+        [5.0, INF, 5.0],
+        [-5.0, INF, INF],
+        [5.0, -INF, -INF],
+        [-5.0, -INF, -5.0],
+        [0.0, INF, 0.0],
+        [1.0, 0.1, 0.0],
+    ];
+    for statements in ["y = a %% b", "y = (a + 0 * uniform(0, 1)) %% b"] {
+        for (isa, program) in on_each_isa(program(statements)) {
+            let result = |a, b| program.simulate(&Call { inputs: &[0.0, a, b], ..call(1, 1) }).unwrap()[0][0];
+            assert_eq!(cases.map(|[a, b, _]| [a, b, result(a, b)]), cases, "{statements} on {isa}");
+            assert!(result(INF, INF).is_nan() && result(INF, 5.0).is_nan() && result(5.0, 0.0).is_nan());
+        }
+    }
+}
+
+/// These are NumPy's results. R gives 0.1, 0.2, 0.3 and 0.4.
+#[test]
+fn rounding_to_digits_scales_first_in_lanes_and_when_shared() {
+    for statements in ["y = round(a, 1)", "y = round(a + 0 * uniform(0, 1), 1)"] {
+        let result =
+            |a| program(statements).simulate(&Call { inputs: &[0.0, a, 0.0], ..call(1, 1) }).unwrap()[0][0];
+        assert_eq!([0.15, 0.25, 0.35, 0.45].map(result), [0.2, 0.2, 0.4, 0.4]);
     }
 }

@@ -46,6 +46,26 @@ fn cases() -> Vec<(String, Cdf)> {
             discrete(Categorical::new(&[1.0, 0.0, 3.0, 0.001, 0.0])),
         ),
     ];
+    cases.push(("laplace(1@, 2@)".into(), continuous(Laplace::new(1.0, 2.0))));
+    cases.push(("loglogistic(1.5@, 2@)".into(), Box::new(|x| 1.0 / (1.0 + (x.max(0.0) / 2.0).powf(-1.5)))));
+    for mode in [-3.0, -2.0, 0.0] {
+        cases.push((format!("triangular(-3@, 0@, {mode}@)"), continuous(Triangular::new(-3.0, 0.0, mode))));
+    }
+    for shape in [-0.3f64, -1e-12, 0.0, 1e-300, 0.6] {
+        let power = move |z: f64| {
+            if shape.abs() < 1e-9 { (-z).exp() } else { (1.0 + shape * z).max(0.0).powf(-1.0 / shape) }
+        };
+        cases.push((format!("gev(1@, 2@, {shape:e}@)"), Box::new(move |x| (-power((x - 1.0) / 2.0)).exp())));
+        cases.push((
+            format!("gen_pareto(0@, 2@, {shape:e}@)"),
+            Box::new(move |x| 1.0 - power(x.max(0.0) / 2.0)),
+        ));
+    }
+    for (size, prob) in [(0.3, 0.02), (4.0, 0.6), (2000.0, 0.9)] {
+        let law = || discrete(NegativeBinomial::new(size, prob));
+        cases.push((format!("neg_binomial({size}@, {prob}@)"), law()));
+        cases.push((format!("neg_binomial({size}@, mu = {}@)", size * (1.0 - prob) / prob), law()));
+    }
     for shape in [0.05, 0.7, 1.0, 2.5, 36.0, 1e4] {
         cases.push((format!("gamma({shape}@, 2@)"), continuous(Gamma::new(shape, 2.0))));
     }
@@ -176,7 +196,7 @@ fn tails_of_one_in_ten_million_have_the_right_probability() {
     }
 }
 
-const DRAWS: [&str; 15] = [
+const DRAWS: [&str; 22] = [
     "normal(A, B)",
     "lognormal(A, B)",
     "uniform(A, B)",
@@ -192,6 +212,13 @@ const DRAWS: [&str; 15] = [
     "binomial(A, B)",
     "poisson(A)",
     "categorical(A, B)",
+    "neg_binomial(A, B)",
+    "neg_binomial(A, mu = B)",
+    "gev(0, B, A)",
+    "gen_pareto(0, B, A)",
+    "loglogistic(A, B)",
+    "laplace(A, B)",
+    "triangular(0, B, A)",
 ];
 
 /// The rows of a draw with the arguments `A` and `B`, both shared and in lanes, on each instruction set.
@@ -229,7 +256,13 @@ fn arguments_outside_the_domain_give_nan() {
     for draw in DRAWS.into_iter().filter(|draw| draw.contains('B')) {
         assert!(outcomes(draw, &[[1.0, -1.0], [1.0, f64::NAN]]).iter().all(|y| y.is_nan()), "{draw}");
     }
-    let cases: [(&str, &[f64]); 9] = [
+    let cases: [(&str, &[f64]); 15] = [
+        ("neg_binomial(A, mu = 1)", &[0.0, -1.0]),
+        ("neg_binomial(2, A)", &[0.0, -0.5, 1.5]),
+        ("gev(0, 1, A)", &[INF, -INF]),
+        ("gen_pareto(0, 1, A)", &[INF, -INF]),
+        ("loglogistic(A, 1)", &[0.0, -1.0]),
+        ("triangular(0, 1, A)", &[-0.1, 1.1]),
         ("exponential(A)", &[0.0, -1.0, -INF]),
         ("gamma(A, 1)", &[-0.5, -2.0]),
         ("weibull(A, 1)", &[0.0, -1.0]),
@@ -259,6 +292,8 @@ fn degenerate_arguments_give_the_degenerate_value() {
         ("binomial(A, B)", [0.0, 0.5], 0.0),
         ("binomial(A, B)", [700.0, 0.0], 0.0),
         ("binomial(A, B)", [700.0, 1.0], 700.0),
+        ("neg_binomial(A, B)", [3.0, 1.0], 0.0),
+        ("triangular(A, B, A)", [0.3, 0.3], 0.3),
         ("poisson(A)", [0.0, 0.0], 0.0),
         ("poisson(A)", [1e300, 0.0], 1e300),
         ("categorical(A, B)", [0.0, 2.0], 2.0),

@@ -27,6 +27,7 @@ pub enum Variate {
     Exponential,
     Cauchy,
     Logistic,
+    Laplace,
     /// p
     Bernoulli,
     /// shape
@@ -70,6 +71,7 @@ pub(crate) fn draw<N: Native>(variate: Variate, seed: &mut Seed, operands: &Oper
         Variate::Exponential => exponentials::<N>(seed, operands),
         Variate::Cauchy => fill!(|stream| cauchy(&mut stream)),
         Variate::Logistic => fill!(|stream| logistic(&mut stream)),
+        Variate::Laplace => fill!(|stream| laplace(&mut stream)),
         Variate::Bernoulli => match operands.args[0] {
             // The rarer outcome is the one near zero, where the uniform is finest.
             Arg::Shared(p) if (0.0..=1.0).contains(&p) => {
@@ -131,4 +133,10 @@ fn cauchy<N: Native>(stream: &mut Stream<N>) -> Vector<N> {
 fn logistic<N: Native>(stream: &mut Stream<N>) -> Vector<N> {
     let (u, sign) = stream.uniform_and_sign();
     log_positive((2.0 - u) / u) ^ sign
+}
+
+#[inline(always)]
+fn laplace<N: Native>(stream: &mut Stream<N>) -> Vector<N> {
+    let (u, sign) = stream.uniform_and_sign();
+    log_positive(u) ^ sign
 }
