@@ -65,7 +65,7 @@ impl ReadOptions {
         self.0.needs(column.trim())
     }
 
-    /// `comma`, `semicolon`, `tab`, `pipe`, `space`, `none`, or one punctuation mark.
+    /// `comma`, `semicolon`, `tab`, `tabs`, `pipe`, `space`, `none`, or one punctuation mark.
     pub fn delimiter(mut self, delimiter: &str) -> Result<Self> {
         self.0.delimiter = setting("delimiter", delimiter)?;
         Ok(self)

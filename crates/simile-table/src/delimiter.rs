@@ -32,6 +32,7 @@ pub(crate) fn detect(source: Source<'_>, options: &ReadOptions) -> Result<Delimi
         })
         .filter(|reading| reading.is_plausible(lone_digits))
         .collect();
+    let is_tabbed = readings.iter().any(|reading| reading.is_lined_up_by_tabs());
     if let [spaced, others @ ..] = &readings[..]
         && spaced.delimiter == Delimiter::Whitespace
         && others
@@ -51,6 +52,7 @@ pub(crate) fn detect(source: Source<'_>, options: &ReadOptions) -> Result<Delimi
             lone.unless_numbered(options)
         }
         (Some(best), Ok(lone)) if lone.is_all_numbers() => best.or_lone(&lone, options),
+        (Some(best), _) if is_tabbed && best.yields_to_runs_of_tabs() => Ok(Delimiter::Tabs),
         (Some(best), _) => Ok(best.delimiter),
     }
 }
@@ -105,6 +107,25 @@ impl Reading {
         2 * self.aligned > self.rows
             || self.heading.matches > 1 && self.body().any(|row| row.span() > 1)
             || uncovers_numbers && self.body().all(|row| row.count(Kind::Text) == 0)
+    }
+
+    /// Whether most rows have a value for each name, but after different numbers of tabs. Single tabs would put
+    /// those values under the wrong names.
+    fn is_lined_up_by_tabs(&self) -> bool {
+        let Some(header) = self.heading.row.map(|index| self.grid.row(index)) else { return false };
+        let full = self.body().filter(|row| row.filled().count() == header.filled().count());
+        // R writes no field above the rows' names.
+        let has_row_names = self.body().all(|row| row.written() == header.written() + 1);
+        let is_offset = |row: Row<'_>| row.span() != header.span() && row.written() != header.written();
+        self.delimiter == Delimiter::TAB
+            && !has_row_names
+            && 2 * full.clone().count() > self.rows
+            && full.clone().any(is_offset)
+    }
+
+    fn yields_to_runs_of_tabs(&self) -> bool {
+        self.delimiter == Delimiter::TAB
+            || self.delimiter == Delimiter::Whitespace && self.aligned < self.rows
     }
 
     fn merit(&self) -> (usize, usize, usize) {

@@ -161,8 +161,9 @@ impl Grid {
         (start..self.len()).map(|index| self.row(index))
     }
 
+    /// Whether runs of blanks separate the fields, so that an empty one cannot be written.
     pub fn is_spaced(&self) -> bool {
-        self.delimiter == Some(Delimiter::Whitespace)
+        matches!(self.delimiter, Some(Delimiter::Whitespace | Delimiter::Tabs))
     }
 }
 

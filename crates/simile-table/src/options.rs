@@ -48,14 +48,17 @@ pub enum Delimiter {
     Char(char),
     /// Any run of spaces and tabs.
     Whitespace,
+    /// Any run of tabs, as where columns were lined up by hand.
+    Tabs,
     /// Nothing: the file has one column.
     None,
 }
 
-const DELIMITERS: [(&str, Delimiter); 7] = [
+const DELIMITERS: [(&str, Delimiter); 8] = [
     ("comma", Delimiter::COMMA),
     ("semicolon", Delimiter::SEMICOLON),
     ("tab", Delimiter::TAB),
+    ("tabs", Delimiter::Tabs),
     ("pipe", Delimiter::PIPE),
     ("space", Delimiter::Whitespace),
     ("whitespace", Delimiter::Whitespace),
@@ -80,7 +83,7 @@ impl FromStr for Delimiter {
             ("\\t", _) => Ok(Self::TAB),
             (" ", _) => Ok(Self::Whitespace),
             (_, Ok(c)) if !c.is_alphanumeric() && !"\"\r\n".contains(c) => Ok(Self::Char(c)),
-            _ => Err(OptionError("comma, semicolon, tab, pipe, space, none or one punctuation mark")),
+            _ => Err(OptionError("comma, semicolon, tab, tabs, pipe, space, none or one punctuation mark")),
         }
     }
 }

@@ -81,12 +81,17 @@ impl<'a> Cursor<'a> {
         match self.delimiter {
             Delimiter::Char(delimiter) => c == '\n' || c == delimiter,
             Delimiter::Whitespace => matches!(c, '\n' | ' ' | '\t'),
+            Delimiter::Tabs => matches!(c, '\n' | '\t'),
             Delimiter::None => c == '\n',
         }
     }
 
     fn field_ends_before(&self, text: &'a str) -> bool {
-        let text = if self.delimiter == Delimiter::Whitespace { text } else { self.unpadded(text) };
+        let text = match self.delimiter {
+            Delimiter::Whitespace => text,
+            Delimiter::Tabs => text.trim_start_matches(' '),
+            _ => self.unpadded(text),
+        };
         text.chars().next().is_none_or(|c| self.ends_field(c))
     }
 

@@ -124,3 +124,20 @@ fn other_formats_are_named() {
         (b"PK\x03\x04 and no more", "", "!not an xlsx workbook"),
     ]);
 }
+
+#[test]
+fn columns_that_are_lined_up_with_runs_of_tabs_keep_their_values() {
+    let files = [
+        "mode\t\tmiles\tn\nMode 1\t\t67\t1\nMode 2\t\t68\t2\nCensored\t69\t3\n",
+        "\tmode\t\tmiles\tn\n\tMode 1\t\t67\t1\n\t\"Mode 2\"\t68\t2\t\n\tCensored\t69\t3\n",
+        "mode\tmiles\tn\nMode 1\t\t67\t1\nMode 2\t\t68\t2\nCensored\t69\t3\n",
+    ];
+    let expected = "mode: 'Mode 1' 'Mode 2' 'Censored' | miles: 67 68 69 | n: 1 2 3";
+    all_give(expected, "mode miles", &files);
+    check(&[
+        (files[0], "--delimiter=tabs", expected),
+        ("x\ty\n1\t\t5\n2\t\t7\n3\t\t6\n4\t8\t9\n", "x y", "x: _ _ _ 8 | y: 5 7 6 9"),
+        (&format!("{}Mode 1\t\t\t4\n", files[0]), "miles", "!line 5"),
+        ("x\ty\tz\n1\t\t3\n4\t5\t6\t\n7\t8\t9\n", "", "x: 1 4 7 | y: _ 5 8 | z: 3 6 9"),
+    ]);
+}
