@@ -17,7 +17,7 @@ mod summary;
 mod syntax;
 
 pub use body::{Body, Expr, Family, Stmt};
-pub use density::Distribution;
+pub use density::{Distribution, Domain, special};
 pub use error::{ModelError, Span, closest, listed};
 pub use exact::{ExactLikelihood, Observation};
 pub use formula::{Formula, Step};

@@ -3,8 +3,8 @@
 use crate::{Family, Observation};
 
 /// The values that an argument may take. None is infinite.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Domain {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Domain {
     Real,
     Positive,
     NotNegative,
@@ -13,6 +13,7 @@ pub(crate) enum Domain {
 }
 
 impl Domain {
+    #[inline]
     pub fn holds(self, x: f64) -> bool {
         x.is_finite()
             && match self {
@@ -99,7 +100,7 @@ impl Family {
         format!("the arguments are `{}({})`", self.word(), formals.join(", "))
     }
 
-    pub(crate) fn counts(self) -> bool {
+    pub fn counts(self) -> bool {
         matches!(
             self,
             Self::Bernoulli | Self::Binomial | Self::Poisson | Self::Categorical | Self::NegBinomial

@@ -3,11 +3,12 @@
 mod domains;
 mod family;
 mod shapes;
-mod special;
+pub mod special;
 
 use std::f64::consts::{LN_2, PI};
 
-pub(crate) use family::{Domain, FAMILIES};
+pub use family::Domain;
+pub(crate) use family::FAMILIES;
 use shapes::{
     inv_gaussian_tails, ln_1p_square, neg_binomial_ln_pmf, neg_binomial_tails, student_tails,
     triangular_ln_height, triangular_tails, unshaped,

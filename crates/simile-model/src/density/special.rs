@@ -61,11 +61,13 @@ pub(crate) fn ln_logistic(z: f64) -> f64 {
 }
 
 /// `count * ln_p`, where nothing times minus infinity is nothing.
-pub(super) fn times(count: f64, ln_p: f64) -> f64 {
+#[inline]
+pub fn times(count: f64, ln_p: f64) -> f64 {
     if count == 0.0 { 0.0 } else { count * ln_p }
 }
 
-pub(super) fn ln_normal_pdf(z: f64) -> f64 {
+#[inline]
+pub fn ln_normal_pdf(z: f64) -> f64 {
     -0.5 * z * z - LN_SQRT_2PI
 }
 
@@ -95,12 +97,12 @@ fn stirling_rest(a: f64) -> f64 {
 }
 
 /// `a ln a - a - lgamma(a)`
-pub(super) fn gamma_peak(a: f64) -> f64 {
+pub fn gamma_peak(a: f64) -> f64 {
     if a < LARGE { a * a.ln() - a - lgamma(a) } else { 0.5 * a.ln() - LN_SQRT_2PI - stirling_rest(a) }
 }
 
 /// `x - a - a ln(x / a)`: how far `ln(x^a exp(-x))` is below its peak.
-pub(super) fn deviance(a: f64, x: f64) -> f64 {
+pub fn deviance(a: f64, x: f64) -> f64 {
     let excess = (x - a) / a;
     if excess.abs() < 0.01 {
         a * excess * excess * (2..12).rev().fold(0.0, |rest, k| 1.0 / f64::from(k) - excess * rest)
@@ -111,7 +113,7 @@ pub(super) fn deviance(a: f64, x: f64) -> f64 {
     }
 }
 
-pub(super) fn ln_beta(a: f64, b: f64) -> f64 {
+pub fn ln_beta(a: f64, b: f64) -> f64 {
     let (small, large, sum) = (a.min(b), a.max(b), a + b);
     if large < LARGE {
         return lgamma(a) + lgamma(b) - lgamma(sum);

@@ -1,0 +1,258 @@
+//! The log likelihood of an `observe` term or of a solved body, with its gradient.
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+use simile_model::{Body, Law, Model, Term};
+
+use crate::body::{self, Outputs};
+use crate::graph::{Graph, Id, Op};
+use crate::inputs::{self, Layout};
+use crate::rows::{self, Form, Rows, Seen};
+use crate::solver::{Core, Event, Set, Solver};
+use crate::tape::{Scratch, Store, Tape, data_operands};
+
+/// Rows that are evaluated together: few enough for their values to stay in the cache.
+const BLOCK: usize = 128;
+/// Rows are parted by the branches that their data take until there are this many parts.
+const MOST_PARTS: usize = 32;
+
+thread_local! {
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
+}
+
+/// Equal rows are evaluated once, and so is whatever reads no parameter.
+#[derive(Debug)]
+pub struct Likelihood {
+    parts: Vec<Part>,
+    /// For each row, the first that equals it.
+    firsts: Vec<usize>,
+}
+
+/// Distinct rows that share one expression.
+#[derive(Debug)]
+struct Part {
+    tape: Tape,
+    rows: Vec<usize>,
+    counts: Vec<f64>,
+}
+
+impl Likelihood {
+    /// Fails if some row's probability cannot be had without simulating. The term must not be `external`.
+    pub fn new(model: &Model, layout: &dyn Layout, term: &Term, mut rows: Rows) -> Result<Self, Core> {
+        rows.widen_finest_cells();
+        let firsts = rows.firsts();
+        let mut counts = vec![0.0; rows.len()];
+        firsts.iter().zip(&rows.counts).for_each(|(&first, count)| counts[first] += count);
+        let distinct = (0..rows.len()).filter(|&row| firsts[row] == row && counts[row] > 0.0).collect();
+        let mut builder = Builder { g: Graph::default(), store: Store::default(), counts, parts: Vec::new() };
+        for (root, rows) in builder.expressions(model, layout, term, &rows, distinct)? {
+            builder.specialise(root, rows, &mut 1);
+        }
+        Ok(Self { parts: builder.parts, firsts })
+    }
+
+    /// Minus infinity where the result is not finite.
+    pub fn log_likelihood(&self, parameters: &[f64]) -> f64 {
+        self.total(parameters, None)
+    }
+
+    /// The log likelihood, whose derivative by each parameter is added to `slopes`.
+    pub fn gradient(&self, parameters: &[f64], slopes: &mut [f64]) -> f64 {
+        self.total(parameters, Some(slopes))
+    }
+
+    /// The log likelihood of one unit of each row.
+    pub fn pointwise(&self, parameters: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; self.firsts.len()];
+        SCRATCH.with_borrow_mut(|scratch| {
+            for Part { tape, rows, .. } in &self.parts {
+                tape.begin(parameters, false, scratch);
+                for start in tape.blocks() {
+                    tape.forward(parameters, start, scratch);
+                    rows[start..].iter().zip(tape.output(0, scratch)).for_each(|(&row, &x)| values[row] = x);
+                }
+            }
+        });
+        self.firsts.iter().map(|&first| finite(values[first])).collect()
+    }
+
+    fn total(&self, parameters: &[f64], mut slopes: Option<&mut [f64]>) -> f64 {
+        let mut sum = 0.0;
+        SCRATCH.with_borrow_mut(|scratch| {
+            for Part { tape, counts, .. } in &self.parts {
+                tape.begin(parameters, slopes.is_some(), scratch);
+                for start in tape.blocks() {
+                    tape.forward(parameters, start, scratch);
+                    sum +=
+                        tape.output(0, scratch).iter().zip(&counts[start..]).map(|(x, n)| x * n).sum::<f64>();
+                    if !sum.is_finite() {
+                        return;
+                    }
+                    if let Some(slopes) = &mut slopes {
+                        tape.weigh(0, counts[start..].iter().copied(), scratch);
+                        tape.backward(scratch, slopes);
+                    }
+                }
+                if let Some(slopes) = &mut slopes {
+                    tape.end(scratch, slopes);
+                }
+            }
+        });
+        finite(sum)
+    }
+}
+
+fn body_of(term: &Term) -> Option<&Body> {
+    match &term.law {
+        Law::Known { body, .. } | Law::Simulated(body) => Some(body),
+        Law::LogDensity(_) | Law::External => None,
+    }
+}
+
+fn finite(x: f64) -> f64 {
+    if x.is_finite() { x } else { f64::NEG_INFINITY }
+}
+
+/// What stands in the way of solving a term when every value is recorded exactly. It needs no data.
+pub fn core_of(model: &Model, term: &Term) -> Option<Core> {
+    let (mut g, mut store) = (Graph::default(), Store::default());
+    let body = body_of(term)?;
+    let input = |input: usize| g.apply(Op::Input { start: input, levels: None, is_positive: false }, &[]);
+    let inputs: Vec<Id> = (0..body.inputs).map(input).collect();
+    let outputs = body::outputs(&mut g, body, &inputs);
+    let rows = Rows { seen: vec![vec![Seen::Exact(0.0)]; term.columns.len()], ..Rows::default() };
+    let sets = (0..term.columns.len()).map(|column| rows.set(&mut g, &mut store, column));
+    let mut event = Event::default();
+    event.asked = outputs.columns.iter().copied().zip(sets).collect();
+    let obstacle = Solver::new(&mut g).ln_probability(event).err()?;
+    Some(obstacle.core(&g, &outputs.sources, model))
+}
+
+struct Builder {
+    g: Graph,
+    store: Store,
+    /// The units of all the rows that equal each distinct one.
+    counts: Vec<f64>,
+    parts: Vec<Part>,
+}
+
+impl Builder {
+    /// The distinct rows of each combination of forms, with the expression for their log likelihood.
+    fn expressions(
+        &mut self,
+        model: &Model,
+        layout: &dyn Layout,
+        term: &Term,
+        rows: &Rows,
+        distinct: Vec<usize>,
+    ) -> Result<Vec<(Id, Vec<usize>)>, Core> {
+        let Self { g, store, .. } = self;
+        let given: Vec<Id> = rows.given.iter().map(|column| store.column(g, column.clone())).collect();
+        let mut sets: Vec<Set> = (0..rows.seen.len()).map(|column| rows.set(g, store, column)).collect();
+        if let Law::LogDensity(formula) = &term.law {
+            let inputs =
+                inputs::declarations(g, store, layout, inputs::read_by(formula), rows.levels.clone());
+            let columns: Vec<Id> = sets.iter().map(|set| set.edges[0]).chain(given).collect();
+            return Ok(vec![(inputs::formula(g, formula, &inputs, &columns)[0], distinct)]);
+        }
+        let body = body_of(term).expect("a term that is neither `logpdf` nor `external` has a body");
+        let mut inputs = inputs::declarations(g, store, layout, body::inputs_read(body), rows.levels.clone());
+        inputs.extend(given);
+        let outputs = body::outputs(g, body, &inputs);
+        if let (Law::Known { .. }, Some(point)) = (&term.law, &mut sets[0].point) {
+            // One family never mixes point masses with a density.
+            point.ln_width = g.number(0.0);
+        }
+
+        let has_race = g
+            .reached(&outputs.columns, |node| node.is_random)
+            .into_iter()
+            .any(|id| g[id].op.is_comparison() && g[id].operands.iter().all(|&side| g[side].is_random));
+        let forms: Vec<Vec<Form>> = (0..sets.len()).map(|column| rows.forms(column, has_race)).collect();
+        let mut patterns = BTreeMap::<Vec<Form>, Vec<usize>>::new();
+        for row in distinct {
+            patterns.entry(forms.iter().map(|column| column[row]).collect()).or_default().push(row);
+        }
+        let window = rows.window(g, store);
+        let solve = |(forms, rows): (Vec<Form>, Vec<usize>)| {
+            Ok((ln_density(g, model, &outputs, &sets, &forms, window.clone())?, rows))
+        };
+        patterns.into_iter().map(solve).collect()
+    }
+
+    /// Makes the tapes for some rows. What is the same in all of them becomes a constant, and rows whose data take
+    /// different branches are parted, so that none pays for a branch that it does not take.
+    fn specialise(&mut self, mut root: Id, rows: Vec<usize>, parts: &mut usize) {
+        let g = &mut self.g;
+        let (data, values) = loop {
+            let data = data_operands(g, &[root]);
+            let values = self.store.evaluate(g, &data, &rows);
+            let is_same = |values: &[f64]| values.iter().all(|x| x.to_bits() == values[0].to_bits());
+            let same = data.iter().zip(&values).filter(|(_, values)| is_same(values));
+            let constants: Vec<(Id, Id)> = same.map(|(&id, values)| (id, g.number(values[0]))).collect();
+            if constants.is_empty() {
+                break (data, values);
+            }
+            root = g.substitute(&[root], &constants)[0];
+        };
+        let selects =
+            g.reached(&[root], |node| node.by_input).into_iter().filter(|&id| g[id].op == Op::Select);
+        let tests: Vec<Id> = selects.map(|id| g[id].operands[0]).collect();
+        let sides = |(id, values): (&Id, Vec<f64>)| {
+            let side = |x: f64| if tests.contains(id) { x == 0.0 } else { x.is_finite() };
+            let sides: Vec<bool> = values.into_iter().map(side).collect();
+            sides.contains(&!sides[0]).then_some(sides)
+        };
+        match data.iter().zip(values).rev().find_map(sides).filter(|_| *parts < MOST_PARTS) {
+            Some(sides) => {
+                *parts += 1;
+                for side in [true, false] {
+                    let taken = rows.iter().zip(&sides).filter(|(_, own)| **own == side);
+                    self.specialise(root, taken.map(|(&row, _)| row).collect(), parts);
+                }
+            }
+            None => {
+                let tape = Tape::new(g, &[root], &self.store, &rows, BLOCK);
+                self.parts.push(Part {
+                    tape,
+                    counts: rows.iter().map(|&row| self.counts[row]).collect(),
+                    rows,
+                });
+            }
+        }
+    }
+}
+
+/// The log probability of a row of these forms, given that it lies in the window. A recorded value's is divided
+/// by the width of its cell, unless it is on a point mass, to put it on the scale of a density.
+fn ln_density(
+    g: &mut Graph,
+    model: &Model,
+    outputs: &Outputs,
+    sets: &[Set],
+    forms: &[Form],
+    window: Option<Set>,
+) -> Result<Id, Core> {
+    let mut event = Event::default();
+    for ((&value, set), &form) in outputs.columns.iter().zip(sets).zip(forms) {
+        event.asked.extend(rows::shaped(g, set, form).map(|set| (value, set)));
+    }
+    let mut solver = Solver::new(g);
+    let solved = solver.ln_probability(event).and_then(|ln_row| {
+        let seen = window.map_or_else(Event::default, |window| Event::of(outputs.columns[0], window));
+        Ok((ln_row, solver.ln_probability(seen)?))
+    });
+    let Solver { continuous, point_masses, .. } = solver;
+    let (ln_row, ln_seen) = solved.map_err(|obstacle| obstacle.core(g, &outputs.sources, model))?;
+    let (zero, mut ln_scale) = (g.number(0.0), g.number(0.0));
+    for (column, set) in sets.iter().enumerate().filter(|(column, _)| continuous.contains(column)) {
+        let masses = point_masses.iter().filter(|(own, _)| *own == column);
+        let ln_width = set.point.map_or(zero, |point| point.ln_width);
+        let ln_width =
+            masses.fold(ln_width, |ln_width, &(_, is_on_mass)| g.select(is_on_mass, zero, ln_width));
+        ln_scale = g.add(ln_scale, ln_width);
+    }
+    let ln_density = g.sub(ln_row, ln_scale);
+    Ok(g.sub(ln_density, ln_seen))
+}

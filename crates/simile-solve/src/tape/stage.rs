@@ -1,0 +1,117 @@
+//! A list of operations on slots, run forwards for values and backwards for derivatives.
+
+use simile_model::BinaryOp;
+
+use super::operations::{self, ARITY, Lanes};
+use crate::graph::Op;
+
+#[derive(Clone, Debug, Default)]
+pub struct Stage {
+    slots: usize,
+    instructions: Vec<Instruction>,
+}
+
+/// Its operands' slots are below its own.
+#[derive(Clone, Debug)]
+struct Instruction {
+    op: Op,
+    slot: usize,
+    operands: [usize; ARITY],
+    /// Whether each operand depends on an input.
+    is_active: [bool; ARITY],
+}
+
+/// Each slot has `width` lanes.
+#[derive(Clone, Debug, Default)]
+pub struct Memory {
+    pub values: Vec<f64>,
+    /// The derivative of the final sum by each value.
+    pub adjoints: Vec<f64>,
+    /// For each instruction, its derivatives by its operands.
+    partials: Vec<f64>,
+    width: usize,
+    with_slopes: bool,
+}
+
+impl Memory {
+    pub fn prepare(&mut self, stage: &Stage, width: usize, with_slopes: bool) {
+        let grow = |memory: &mut Vec<f64>, length: usize| memory.resize(length.max(memory.len()), 0.0);
+        (self.width, self.with_slopes) = (width, with_slopes);
+        grow(&mut self.values, stage.slots * width);
+        if with_slopes {
+            grow(&mut self.partials, stage.instructions.len() * ARITY * width);
+            grow(&mut self.adjoints, stage.slots * width);
+            self.adjoints[..stage.slots * width].fill(0.0);
+        }
+    }
+}
+
+impl Instruction {
+    /// The derivatives of a sum or a difference, which need not be stored.
+    fn signs(&self) -> Option<[f64; 2]> {
+        match self.op {
+            Op::Binary(BinaryOp::Add) => Some([1.0, 1.0]),
+            Op::Binary(BinaryOp::Sub) => Some([1.0, -1.0]),
+            _ => None,
+        }
+    }
+}
+
+impl Stage {
+    pub fn slot(&mut self) -> usize {
+        self.slots += 1;
+        self.slots - 1
+    }
+
+    pub fn push(
+        &mut self,
+        op: Op,
+        slot: usize,
+        operands: &[usize],
+        mut is_active: impl Iterator<Item = bool>,
+    ) {
+        self.instructions.push(Instruction {
+            op,
+            slot,
+            operands: std::array::from_fn(|k| *operands.get(k).unwrap_or(&operands[0])),
+            is_active: std::array::from_fn(|_| is_active.next().unwrap_or(false)),
+        });
+    }
+
+    pub fn forward(&self, memory: &mut Memory, length: usize) {
+        let width = memory.width;
+        for (index, instruction) in self.instructions.iter().enumerate() {
+            let (earlier, own) = memory.values.split_at_mut(instruction.slot * width);
+            let operands = instruction.operands.map(|slot| &earlier[slot * width..][..length]);
+            let (partials, wanted) = match memory.with_slopes && instruction.signs().is_none() {
+                true => {
+                    (&mut memory.partials[index * ARITY * width..][..ARITY * length], instruction.is_active)
+                }
+                false => (&mut [][..], [false; ARITY]),
+            };
+            operations::apply(instruction.op, Lanes { operands, out: &mut own[..length], partials, wanted });
+        }
+    }
+
+    /// Passes each instruction's adjoints on to its operands, and clears them for the next block.
+    pub fn backward(&self, memory: &mut Memory, length: usize) {
+        let width = memory.width;
+        for (index, instruction) in self.instructions.iter().enumerate().rev() {
+            let (earlier, own) = memory.adjoints.split_at_mut(instruction.slot * width);
+            let own = &mut own[..length];
+            for k in (0..ARITY).filter(|&k| instruction.is_active[k]) {
+                let sums = earlier[instruction.operands[k] * width..][..length].iter_mut().zip(&*own);
+                if let Some(signs) = instruction.signs() {
+                    sums.for_each(|(sum, adjoint)| *sum += signs[k] * adjoint);
+                    continue;
+                }
+                let partials = &memory.partials[index * ARITY * width + k * length..][..length];
+                // A branch that is not taken, or an open end, may hold infinities that count for nothing.
+                for ((sum, &adjoint), &partial) in sums.zip(partials) {
+                    *sum += if (adjoint == 0.0) | (partial == 0.0) { 0.0 } else { adjoint * partial };
+                }
+            }
+            own.fill(0.0);
+        }
+    }
+}

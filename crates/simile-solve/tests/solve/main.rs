@@ -1,0 +1,7 @@
+//! Solved probabilities against the engine and the exact densities, and gradients against finite differences.
+
+mod families;
+mod generated;
+mod priors;
+mod rules;
+mod support;
