@@ -19,7 +19,7 @@ from ._model import Model, StrPath, as_model
 from ._results import Calibration, Comparison, Study
 from ._session import Session, optional_whole, whole
 
-Method = Literal["auto", "paper", "smc", "emulator"]
+Method = Literal["auto", "counted", "paper", "smc", "emulator"]
 
 
 def fit(
@@ -112,7 +112,7 @@ def study(
     intervals: Iterable[int] = (),
     sims: Iterable[float] = (),
     bandwidths: Iterable[float | Literal["silverman"]] = (),
-    method: Literal["paper", "auto"] = "paper",
+    method: Literal["paper", "auto", "counted"] = "paper",
     **options: Any,
 ) -> Study:
     """Fits over a grid of `intervals` and `sims`, and recommends a setting.

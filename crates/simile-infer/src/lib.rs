@@ -1,48 +1,29 @@
 //! The statistics of SimILE. Internal to `simile-bayes`: nothing here is a stable interface.
+//!
+//! Each folder uses only those after it: `fit`, `verdict`, `start`, `sample`, `likelihood`, `exec`, `math`.
 
-mod at_point;
-mod cells;
-mod choices;
-pub mod diagnostics;
-mod emulator;
-mod error;
+mod exec;
 mod fit;
-mod gaussian;
-mod job;
-mod kernel;
 mod likelihood;
-mod mcmc;
-pub mod numeric;
-mod outcome;
-mod polynomial;
-mod problem;
-mod recipe;
-mod refine;
-mod runner;
-mod sampler;
-mod settings;
-mod simulate;
-mod simulator;
-mod smc;
+mod math;
+mod sample;
 mod start;
-mod stream;
-mod uniformity;
 mod verdict;
-mod watch;
 
-pub use at_point::{CellCount, LikelihoodAt, likelihood_at};
-pub use cells::{Lattice, censoring_limits};
-pub use emulator::{Emulator, EmulatorChecks};
-pub use error::{BoxError, FitError};
-pub use fit::Fit;
-pub use job::{Job, Output, Parcel};
-pub use kernel::{Bandwidth, kernel_fit};
-pub use outcome::{Choice, Outcome, Quantity};
-pub use problem::{Column, ExactTerm, Grid, Group, Prior, Problem, Row, SimulatedTerm, Value};
-pub use runner::{Host, Journal, Pace, Progress, Runner, run_here};
-pub use settings::{Method, Settings, Side};
-pub use simulate::Order;
-pub use simulator::{MAX_STEPS, Request, Simulator, SimulatorError};
-pub use stream::Stream;
-pub use uniformity::uniformity;
+pub use exec::{
+    BoxError, Choice, Column, ExactTerm, FitError, Grid, Group, Host, Job, Journal, MAX_STEPS, Order, Output,
+    Pace, Parcel, Prior, Problem, Progress, Request, Row, Runner, SimulatedTerm, Simulator, SimulatorError,
+    Value, run_here,
+};
+pub use fit::{
+    CellCount, Checkpoint, EmulatorChecks, Fit, Format1, LikelihoodAt, Method, Outcome, SCRATCH_VERSION,
+    Settings, kernel_fit, likelihood_at,
+};
+pub use likelihood::Bandwidth;
+pub use likelihood::counted::cells::{Lattice, censoring_limits};
+pub use likelihood::emulated::{Emulator, Side};
+pub use math::stream::Stream;
+pub use math::uniformity::uniformity;
+pub use math::{diagnostics, numeric};
+pub use sample::Quantity;
 pub use verdict::{Finding, Kind, Severity};

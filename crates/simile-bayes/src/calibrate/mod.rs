@@ -119,7 +119,7 @@ pub fn calibrate(problem: &Problem, options: &CalibrateOptions) -> Result<Calibr
             (Some(source), ..) => {
                 format!("Fitting this model would mislead if the data came from {}", source.model().name())
             }
-            (None, Method::Auto | Method::Smc, false) => {
+            (None, Method::Auto | Method::Counted | Method::Smc, false) => {
                 "Look at the runs that failed their own checks, and try narrower priors".to_owned()
             }
             _ => "Leave the method, the cells and the simulations to the default fit".to_owned(),

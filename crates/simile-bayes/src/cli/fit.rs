@@ -44,7 +44,7 @@ const TUNING: &str = "Tuning (chosen for you unless given)";
 /// How the likelihood is estimated.
 #[derive(clap::Args)]
 pub(super) struct Estimating {
-    /// auto; paper, as Hamada et al. wrote it; smc, for several modes and the evidence; or emulator, for slow simulators
+    /// auto; counted, which simulates and counts every `simulate` term; paper, as Hamada et al. wrote it; smc, for several modes and the evidence; or emulator, for slow simulators
     #[arg(long, default_value = "auto", help_heading = TUNING)]
     method: Method,
     /// Use an even grid with this many intervals [paper: 100, or 50 for several columns]

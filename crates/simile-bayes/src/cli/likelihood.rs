@@ -66,8 +66,8 @@ pub(super) fn run(args: &Args) -> Result<u8> {
     let options =
         FitOptions { settings: args.estimating.settings(), seed: args.running.seed, ..FitOptions::new() };
     let settings = options.checked_settings()?;
-    if !matches!(settings.method, Method::Auto | Method::Paper) {
-        return Err(Error::input("`likelihood` takes --method auto or --method paper"));
+    if !matches!(settings.method, Method::Auto | Method::Counted | Method::Paper) {
+        return Err(Error::input("`likelihood` takes --method auto, counted or paper"));
     }
     let inference = problem.inference()?;
     let point = inference.prior.point(&parameters);

@@ -97,7 +97,10 @@ impl Args {
             ("--intervals", self.intervals.iter().map(usize::to_string).collect()),
             ("--sims", self.sims.iter().map(u64::to_string).collect()),
             ("--bandwidths", self.bandwidths.iter().map(width).collect()),
-            ("--method", Vec::from_iter((self.method == Method::Auto).then(|| "auto".to_owned()))),
+            (
+                "--method",
+                Vec::from_iter((self.method != Method::Paper).then(|| self.method.name().to_owned())),
+            ),
         ];
         let given = lists.into_iter().filter(|(_, list)| !list.is_empty());
         self.template

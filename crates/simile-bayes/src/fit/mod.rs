@@ -73,10 +73,11 @@ pub fn resume_with(
     let problem = &supply(Problem::new(&inputs.model, &inputs.data)?)?;
     inputs.check_supplied(problem)?;
     let inference = problem.inference()?;
-    let mut fit = match folder.checkpoint()? {
-        Some(fit) => fit,
-        None => first_state(problem, &inference, &inputs)?,
+    let (mut fit, notice) = match folder.checkpoint()? {
+        Some(stored) => stored.restore(&inference).map_err(|error| fit_error(problem.model(), error))?,
+        None => (first_state(problem, &inference, &inputs)?, None),
     };
+    notice.into_iter().for_each(|notice| options.control.tell(notice));
     if let Some(ess) = options.ess {
         fit.extend(ess);
         folder.save_checkpoint(&fit)?;
@@ -166,7 +167,8 @@ impl Work<'_> {
 }
 
 fn default_max_time(settings: &Settings) -> Option<Duration> {
-    (settings.method == Method::Auto && settings.draws.is_none()).then_some(DEFAULT_MAX_TIME)
+    (matches!(settings.method, Method::Auto | Method::Counted) && settings.draws.is_none())
+        .then_some(DEFAULT_MAX_TIME)
 }
 
 fn unfinished(is_interrupted: bool, limit: Option<Duration>, is_saved: bool) -> Finding {

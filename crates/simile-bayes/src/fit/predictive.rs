@@ -33,8 +33,8 @@ pub(super) fn simulate(
     let mut checks = Vec::new();
     for (index, term) in checked.simulated.iter().enumerate() {
         let rows = term.rows();
-        let replicates = (REPLICATE_ROWS / (rows * term.cost())).clamp(10, REPLICATES);
-        let repeats = (CENTRE_ROWS / rows).min(30 * CENTRE_ROWS / (rows * term.cost())).max(1);
+        let replicates = (REPLICATE_ROWS / (rows * term.simulations_per_row())).clamp(10, REPLICATES);
+        let repeats = (CENTRE_ROWS / rows).min(30 * CENTRE_ROWS / (rows * term.simulations_per_row())).max(1);
         let mut groups = Vec::new();
         for (group, observed) in term.groups.iter().enumerate() {
             let order = |number: usize, parameters, repeats: usize| Order {

@@ -50,7 +50,7 @@ fn simulated_terms<'m>(model: &'m Model, value: &dyn Fn(&str) -> f64) -> Vec<(St
         let body = match &term.law {
             Law::Simulated(body) => {
                 let mut statements = body.statements.clone();
-                statements.iter_mut().for_each(|statement| settle(statement, &inputs));
+                statements.iter_mut().for_each(|statement| specialise(statement, &inputs));
                 Some(Body { inputs: 0, statements, ..body.clone() })
             }
             _ => None,
@@ -62,7 +62,7 @@ fn simulated_terms<'m>(model: &'m Model, value: &dyn Fn(&str) -> f64) -> Vec<(St
 }
 
 /// Forgets line numbers, and puts in the values of parameters and `let` quantities.
-fn settle(statement: &mut Stmt, inputs: &[f64]) {
+fn specialise(statement: &mut Stmt, inputs: &[f64]) {
     let (expressions, blocks) = match statement {
         Stmt::Assign { value, .. } => (vec![value], vec![]),
         Stmt::If { condition, then, otherwise } => (vec![condition], vec![then, otherwise]),
@@ -77,7 +77,7 @@ fn settle(statement: &mut Stmt, inputs: &[f64]) {
         Stmt::Break => return,
     };
     expressions.into_iter().for_each(|expression| substitute(expression, inputs));
-    blocks.into_iter().flatten().for_each(|statement| settle(statement, inputs));
+    blocks.into_iter().flatten().for_each(|statement| specialise(statement, inputs));
 }
 
 fn substitute(expression: &mut Expr, inputs: &[f64]) {

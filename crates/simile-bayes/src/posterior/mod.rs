@@ -57,7 +57,7 @@ impl Posterior {
         for (name, chains) in outcome.sampler {
             draws.0.entry(name).or_insert(chains);
         }
-        let checkpoint = Some(run::seal(fit)?.into());
+        let checkpoint = Some(run::seal_checkpoint(fit)?.into());
         let emulator = fit.emulator().map(run::seal).transpose()?.map(Arc::from);
         Ok(Self {
             inputs,

@@ -55,8 +55,8 @@ pub(crate) fn damaged(path: &Path, cause: impl std::fmt::Display, remedy: &str) 
     Error::Input(format!("{} is damaged: {cause}. {remedy}", path.display()))
 }
 
-fn check_format(path: &Path, format: u64) -> Result<()> {
-    if format <= FORMAT.into() {
+fn check_format(path: &Path, format: u64, newest: u32) -> Result<()> {
+    if format <= newest.into() {
         return Ok(());
     }
     Err(Error::Input(format!(
@@ -79,13 +79,18 @@ pub(crate) fn from_json<T: DeserializeOwned>(path: &Path, bytes: &[u8], remedy: 
     check_format(
         path,
         value["format"].as_u64().ok_or_else(|| damaged(path, "it has no format number", remedy))?,
+        FORMAT,
     )?;
     serde_json::from_value(value).map_err(|error| damaged(path, error, remedy))
 }
 
 /// A magic word, the format, a CRC-32 of the rest, and `value` as CBOR, which keeps every bit of a float.
 pub(crate) fn seal(value: &impl Serialize) -> Result<Vec<u8>> {
-    let mut bytes = [&MAGIC[..], &FORMAT.to_le_bytes(), &[0; 4]].concat();
+    seal_as(FORMAT, value)
+}
+
+pub(super) fn seal_as(format: u32, value: &impl Serialize) -> Result<Vec<u8>> {
+    let mut bytes = [&MAGIC[..], &format.to_le_bytes(), &[0; 4]].concat();
     ciborium::into_writer(value, &mut bytes)
         .map_err(|error| Error::caused("cannot encode the run", error))?;
     let checksum = crc32fast::hash(&bytes[16..]);
@@ -94,6 +99,16 @@ pub(crate) fn seal(value: &impl Serialize) -> Result<Vec<u8>> {
 }
 
 pub(super) fn unseal<T: DeserializeOwned>(path: &Path, bytes: &[u8], remedy: &str) -> Result<T> {
+    decode(path, unsealed(path, bytes, FORMAT, remedy)?.1, remedy)
+}
+
+/// The format and the CBOR of a sealed file.
+pub(super) fn unsealed<'b>(
+    path: &Path,
+    bytes: &'b [u8],
+    newest: u32,
+    remedy: &str,
+) -> Result<(u32, &'b [u8])> {
     let Some(([format, checksum], body)) = bytes.strip_prefix(MAGIC).and_then(|rest| {
         let (format, rest) = rest.split_first_chunk()?;
         let (checksum, body) = rest.split_first_chunk()?;
@@ -101,9 +116,13 @@ pub(super) fn unseal<T: DeserializeOwned>(path: &Path, bytes: &[u8], remedy: &st
     }) else {
         return Err(damaged(path, "it does not begin as it should", remedy));
     };
-    check_format(path, format.into())?;
+    check_format(path, format.into(), newest)?;
     if checksum != crc32fast::hash(body) {
         return Err(damaged(path, "its checksum is wrong", remedy));
     }
+    Ok((format, body))
+}
+
+pub(super) fn decode<T: DeserializeOwned>(path: &Path, body: &[u8], remedy: &str) -> Result<T> {
     ciborium::from_reader(body).map_err(|error| damaged(path, error, remedy))
 }

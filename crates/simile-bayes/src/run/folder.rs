@@ -5,17 +5,17 @@ use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 
-use simile_infer::{Fit, Journal};
+use simile_infer::{Fit, Journal, SCRATCH_VERSION};
 use simile_report::Report;
 use simile_table::STORED_MARK;
 
 use super::EMULATOR;
+use super::checkpoint::{CHECKPOINT, Stored, seal_checkpoint};
 use super::files::{PARTIAL, read, seal, unseal, write_atomically, write_quickly};
 use super::inputs::{Inputs, MANIFEST, MODEL, data_name, has_manifest};
 use super::lock::{LOCK, Lock};
 use crate::{Error, Result};
 
-pub(crate) const CHECKPOINT: &str = "checkpoint.bin";
 pub(crate) const SUMMARY: &str = "summary.json";
 pub(crate) const DRAWS: &str = "draws.csv";
 pub(crate) const PREDICTIVE: &str = "predictive.json";
@@ -165,25 +165,26 @@ impl Folder {
     }
 
     pub fn save_checkpoint(&self, fit: &Fit) -> Result<()> {
-        self.write(CHECKPOINT, &seal(fit)?)?;
+        self.write(CHECKPOINT, &seal_checkpoint(fit)?)?;
         remove(if fit.is_finished() { vec![self.path.join(JOURNAL)] } else { Vec::new() })
     }
 
     pub fn save_journal(&self, journal: &Journal) -> Result<()> {
-        self.write(JOURNAL, &seal(journal)?)
+        self.write(JOURNAL, &seal(&(SCRATCH_VERSION, journal))?)
     }
 
     /// `None` if the run was stopped before its first checkpoint.
-    pub fn checkpoint(&self) -> Result<Option<Fit>> {
-        let path = self.path.join(CHECKPOINT);
-        let remedy = "Restore it, or delete it: `simile resume` then starts again, and gives the same draws";
-        read(&path)?.map(|bytes| unseal(&path, &bytes, remedy)).transpose()
+    pub fn checkpoint(&self) -> Result<Option<Stored>> {
+        Stored::read(&self.path)
     }
 
-    /// The journal only saves time, so a missing or damaged one counts as empty.
+    /// The journal only saves time, so one that is missing, damaged or another release's counts as empty.
     pub fn journal(&self) -> Journal {
         let path = self.path.join(JOURNAL);
-        read(&path).ok().flatten().and_then(|bytes| unseal(&path, &bytes, "").ok()).unwrap_or_default()
+        match read(&path).ok().flatten().and_then(|bytes| unseal(&path, &bytes, "").ok()) {
+            Some((SCRATCH_VERSION, journal)) => journal,
+            _ => Journal::default(),
+        }
     }
 }
 

@@ -116,8 +116,8 @@ struct Trial {
 pub fn study(problem: &Problem, options: &StudyOptions) -> Result<Study> {
     let fit = options.fit.clone().unwrap_or_else(|| FitOptions::new().method(Method::Paper));
     let asked = fit.checked_settings()?;
-    if !matches!(asked.method, Method::Auto | Method::Paper) {
-        return Err(Error::input("a study takes --method paper or --method auto"));
+    if !matches!(asked.method, Method::Auto | Method::Counted | Method::Paper) {
+        return Err(Error::input("a study takes --method paper, counted or auto"));
     }
     let intervals = if options.intervals.is_empty() { &INTERVALS[..] } else { &options.intervals };
     let simulations = if options.simulations.is_empty() { &SIMULATIONS[..] } else { &options.simulations };

@@ -5,6 +5,7 @@ mod check;
 mod emulator;
 mod example;
 mod fit;
+mod likelihood;
 mod manual;
 mod programs;
 mod report;

@@ -165,3 +165,42 @@ fn format_1_folders_open_and_carry_on() {
         assert!((mean - 4.0 / 6.0).abs() < 0.03 + 4.0 * error, "{name}: {mean}");
     }
 }
+
+#[test]
+fn format_1_runs_keep_their_draws_settings_and_evidence() {
+    let fixtures = repository().join("crates/simile-bayes/tests/fixtures/format-1");
+    for name in ["finished", "warming-up", "smc", "emulator"] {
+        let folder = Folder::new();
+        std::fs::create_dir(folder.path("run")).unwrap();
+        for entry in std::fs::read_dir(fixtures.join(name)).unwrap().map(Result::unwrap) {
+            std::fs::copy(entry.path(), folder.path("run").join(entry.file_name())).unwrap();
+        }
+        // Without the iteration, since a particle's draws stand together.
+        let draws = || {
+            let draw =
+                |line: &str| line.split(',').enumerate().filter(|(k, _)| *k != 1).map(|(_, x)| x).collect();
+            folder.read("run/draws.csv").lines().skip(1).map(draw).collect::<Vec<String>>()
+        };
+        let (before, summary) = (draws(), folder.read("run/summary.json"));
+        let summary: serde_json::Value = serde_json::from_str(&summary).unwrap();
+        let emulator = std::fs::read(folder.path("run/emulator.bin")).ok();
+
+        let resumed = folder.run("resume run --ess 1500 --json").success();
+        let notice = if before.is_empty() { "warm-up are done again" } else { "draws are all kept" };
+        assert!(resumed.stderr.contains(notice), "{name}: {}", resumed.stderr);
+        let (after, json) = (draws(), resumed.json());
+        let mut rest = after.iter();
+        assert!(
+            after.len() > before.len() && before.iter().all(|draw| rest.any(|own| own == draw)),
+            "{name}"
+        );
+        for key in ["method", "seed", "warmup", "simulations"] {
+            assert_eq!(json["settings"][key], summary["settings"][key], "{name}");
+        }
+        let evidence = |json: &serde_json::Value| json["log_evidence"].as_f64().unwrap_or(0.0);
+        assert!((evidence(&json) - evidence(&summary)).abs() < 1e-9, "{name}");
+        assert_eq!(std::fs::read(folder.path("run/emulator.bin")).ok(), emulator);
+        // Now it is of format 2, and nothing is done again.
+        assert!(!folder.run("resume run").success().stderr.contains("another release"));
+    }
+}

@@ -3,7 +3,7 @@
 use simile_bayes::{FitOptions, Method, Posterior, Problem, fit};
 
 use crate::exact::{exact, folder, simulated};
-use crate::support::{Truth, agrees, assert_right, assert_warns, options};
+use crate::support::{Truth, agrees, assert_right, assert_warns, options, precise};
 
 pub fn expected(example: &str) -> serde_json::Value {
     serde_json::from_str(&std::fs::read_to_string(folder(example).join("expected.json")).unwrap()).unwrap()
@@ -25,14 +25,14 @@ pub fn fit_example(example: &str, options: &FitOptions) -> Posterior {
 #[test]
 fn the_default_fit_finds_the_exact_posterior() {
     for example in ["normal", "lognormal", "indirect", "flowgraph", "geyser", "motors"] {
-        assert_right(&fit_example(example, &options()), &truths(example));
+        assert_right(&fit_example(example, &precise()), &truths(example));
     }
 }
 
 #[test]
 fn so_it_does_with_two_columns_heavy_tails_and_conditions() {
     for example in ["network", "fire-losses", "race"] {
-        assert_right(&fit_example(example, &options().ess(400)), &truths(example));
+        assert_right(&fit_example(example, &precise()), &truths(example));
     }
 }
 
@@ -43,7 +43,7 @@ fn every_example_is_right_for_ten_seeds() {
         ["normal", "lognormal", "indirect", "flowgraph", "network", "fire-losses", "geyser", "motors", "race"]
     {
         for seed in 1..=10 {
-            assert_right(&fit_example(example, &options().seed(seed)), &truths(example));
+            assert_right(&fit_example(example, &precise().seed(seed)), &truths(example));
         }
     }
 }
@@ -55,7 +55,7 @@ fn an_unreachable_outlier_is_named() {
 
 #[test]
 fn the_papers_method_finds_it_too() {
-    let paper = options().method(Method::Paper).sims(100_000).draws(3000);
+    let paper = options().method(Method::Paper).sims(100_000).draws(6000);
     for example in ["indirect", "motors"] {
         assert_right(&fit_example(example, &paper), &truths(example));
     }
@@ -75,6 +75,6 @@ fn the_even_grid_fails_on_a_heavy_tail_and_says_so() {
 #[test]
 fn the_exact_likelihoods_agree_with_the_expected_posteriors() {
     for example in ["normal", "lognormal", "indirect", "flowgraph", "network"] {
-        assert_right(&fit(&exact(example).unwrap(), &options()).unwrap(), &truths(example));
+        assert_right(&fit(&exact(example).unwrap(), &precise()).unwrap(), &truths(example));
     }
 }

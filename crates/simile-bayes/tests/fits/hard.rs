@@ -75,7 +75,7 @@ fn four_columns() {
     let body = ["a", "b", "c", "d"].map(|name| format!("{name} = normal(mu, sigma)")).join("\n");
     let model = format!("{MEAN_AND_SD}simulate a, b, c, d {{\n{body}\n}}");
     let problem = problem(&model, [("a", column(0)), ("b", column(1)), ("c", column(2)), ("d", column(3))]);
-    assert_right(&simile_bayes::fit(&problem, &options().ess(400)).unwrap(), &normal_truth(&sample));
+    assert_right(&simile_bayes::fit(&problem, &precise()).unwrap(), &normal_truth(&sample));
 }
 
 #[test]
@@ -107,7 +107,7 @@ fn both_of_two_mirrored_modes_are_found() {
     });
     let problem = problem("param mu ~ normal(0, 5)\nsimulate y { y = normal(mu * mu, 1) }", [("y", y)]);
     for seed in 1..=5 {
-        let posterior = simile_bayes::fit(&problem, &options().seed(seed)).unwrap();
+        let posterior = simile_bayes::fit(&problem, &precise().seed(seed)).unwrap();
         assert_right(&posterior, &truths);
         assert_warns(&posterior, true, "--method smc");
     }
@@ -178,8 +178,8 @@ fn a_narrow_peak_on_a_background() {
             let row = |y: &f64| 0.05 * log_normal(*y, mu, 0.01).exp() + 0.95 * log_normal(*y, 0.0, 5.0).exp();
             log_normal(mu, 0.0, 5.0) + y.iter().map(|y| row(y).ln()).sum::<f64>()
         });
-        let method = if seed == 0 { Method::Smc } else { Method::Auto };
-        let options = options().seed(seed as u64).method(method);
+        let method = if seed == 0 { Method::Smc } else { Method::Counted };
+        let options = precise().seed(seed as u64).method(method);
         assert_right(&simile_bayes::fit(&problem(model, [("y", y)]), &options).unwrap(), &truths);
     }
 }

@@ -3,12 +3,16 @@
 use rand::SeedableRng;
 use rand_distr::{Distribution, StandardNormal};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use simile_bayes::{Data, FitOptions, Model, Posterior, Problem, Values, fit};
+use simile_bayes::{Data, FitOptions, Method, Model, Posterior, Problem, Values, fit};
 
-/// What binning may cost, in posterior standard deviations: the default fit refines cells that cost more.
-const BINNING: f64 = 0.08;
+/// What binning may cost, in posterior standard deviations: the default fit refines cells that clearly cost 0.04.
+const BINNING: f64 = 0.055;
 /// Monte Carlo errors allowed.
 const ERRORS: f64 = 4.0;
+/// An error that the product itself calls wrong. No comparison allows more, however few its draws.
+const WRONG: f64 = 0.15;
+/// Effective draws at which [`BINNING`] and [`ERRORS`] together stay below [`WRONG`].
+const ESS: usize = 2000;
 
 pub fn rng() -> Xoshiro256PlusPlus {
     Xoshiro256PlusPlus::seed_from_u64(2020)
@@ -34,11 +38,16 @@ pub fn problem<V: Into<Values>>(
 }
 
 pub fn options() -> FitOptions {
-    FitOptions::new().seed(1)
+    FitOptions::new().seed(1).method(Method::Counted)
+}
+
+/// With enough draws for [`agrees`].
+pub fn precise() -> FitOptions {
+    options().ess(ESS)
 }
 
 pub fn fitted(problem: &Problem) -> Posterior {
-    fit(problem, &options()).unwrap()
+    fit(problem, &precise()).unwrap()
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -70,7 +79,7 @@ pub fn quadrature<const D: usize>(
     (std::array::from_fn(truth), top + (total * (0..D).map(step).product::<f64>()).ln())
 }
 
-/// Whether the mean and the spread are right, to within Monte Carlo error and the cost of binning.
+/// Whether the mean and the spread are right, to within Monte Carlo error and the cost of any binning.
 pub fn agrees(posterior: &Posterior, name: &str, truth: Truth) -> bool {
     let estimate = posterior.estimate(name).unwrap();
     let squares: Vec<Vec<f64>> = posterior
@@ -80,8 +89,10 @@ pub fn agrees(posterior: &Posterior, name: &str, truth: Truth) -> bool {
         .map(|chain| chain.iter().map(|x| ((x - estimate.mean) / truth.sd).powi(2)).collect())
         .collect();
     let variance = simile_bayes::Estimate::of(&squares.iter().map(Vec::as_slice).collect::<Vec<_>>());
-    (estimate.mean - truth.mean).abs() < BINNING * truth.sd + ERRORS * estimate.mcse_mean.unwrap()
-        && (variance.mean - 1.0).abs() < BINNING + ERRORS * variance.mcse_mean.unwrap()
+    let binning = if posterior.to_string().contains("cells for") { BINNING } else { 0.0 };
+    (estimate.mean - truth.mean).abs() / truth.sd
+        < WRONG.min(binning + ERRORS * estimate.mcse_mean.unwrap() / truth.sd)
+        && (variance.mean - 1.0).abs() < binning + ERRORS * variance.mcse_mean.unwrap()
 }
 
 /// The truths are in the order of the parameters.

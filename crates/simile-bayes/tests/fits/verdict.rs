@@ -89,7 +89,7 @@ fn an_endless_loop_names_its_line() {
 #[test]
 fn a_long_loop_that_ends_is_no_fault() {
     let model = "param mu ~ normal(0, 2)\nsimulate y {\ny = 0\nk = 0\nwhile k < 400 { k += 1 }\ny = normal(mu, 1) + k - 400\n}";
-    let posterior = fit(&problem(model, [("y", vec![0.31, 1.27, 0.92])]), &options().ess(400)).unwrap();
+    let posterior = fit(&problem(model, [("y", vec![0.31, 1.27, 0.92])]), &precise()).unwrap();
     assert_right(&posterior, &[Truth { mean: 2.5 / 3.25, sd: 3.25f64.sqrt().recip() }]);
 }
 
@@ -106,4 +106,19 @@ fn a_simple_model_is_trusted_for_every_seed() {
         let posterior = fit(&problem, &options().seed(seed).ess(400)).unwrap();
         assert_eq!(posterior.warnings(), [""; 0], "seed {seed}");
     }
+}
+
+#[test]
+fn a_simulator_with_no_randomness_is_told_so() {
+    let posterior = fitted(&problem("param mu ~ normal(0, 3)\nsimulate y { y = mu }", [("y", normals(10))]));
+    assert_warns(&posterior, false, "has no randomness");
+    assert!(!posterior.warnings().concat().contains("heavier tails"));
+}
+
+#[test]
+fn a_poor_fit_vouches_for_no_posterior() {
+    let y: Vec<f64> = normals(120).iter().enumerate().map(|(i, z)| 0.2 * z + (i % 2) as f64).collect();
+    let posterior = fit(&normal(PLAIN, y), &options().draws(30)).unwrap();
+    assert_warns(&posterior, false, "fits `y` poorly");
+    assert!(!posterior.warnings().concat().contains("is right"));
 }

@@ -33,7 +33,7 @@ use case::Case;
 use judge::{Outcome, fit_and_judge, fitted, judge};
 use simile_bayes::FitOptions;
 
-const METHOD: &str = "auto";
+const METHOD: &str = "counted";
 /// Of the fits whose model is right.
 const LEAST_TRUSTED: f64 = 0.95;
 

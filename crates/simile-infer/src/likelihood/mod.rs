@@ -1,8 +1,15 @@
-//! From cell counts to an estimate of the likelihood.
+//! The likelihood as a product of factors, and the posterior density that samplers are given.
 
-mod batch;
-mod matching;
-mod plan;
+#[cfg(test)]
+pub mod analytic;
+pub mod counted;
+pub mod emulated;
+mod factor;
+mod kernel;
+mod rough;
+mod target;
 
-pub use batch::{Batch, Estimator, Event, ProbeEvent, holds};
-pub use plan::{Evaluation, Plan, TermPlan};
+pub use factor::{Factor, LogValue, Need};
+pub use kernel::{Bandwidth, Kernel};
+pub use rough::{Rough, Scored};
+pub use target::{Evaluation, Target};

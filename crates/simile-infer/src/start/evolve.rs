@@ -3,11 +3,10 @@
 
 use rand::Rng as _;
 
-use super::rough::{Rough, Scored};
-use crate::error::Result;
-use crate::gaussian::Gaussian;
-use crate::stream::Rng;
-use crate::{Runner, Stream};
+use crate::exec::{Result, Runner};
+use crate::likelihood::{Rough, Scored};
+use crate::math::gaussian::Gaussian;
+use crate::math::stream::{Rng, Stream};
 
 const MOST_GENERATIONS: usize = 1500;
 /// Generations without progress after which an island is left as it is.
@@ -34,7 +33,7 @@ impl Island {
 
     pub fn spread(&self) -> Gaussian {
         let points: Vec<&[f64]> = self.members.iter().map(|member| &member.point[..]).collect();
-        Gaussian::of(&points, &vec![1.0 / points.len() as f64; points.len()], 1.0)
+        Gaussian::of_draws(&points, 1.0)
     }
 
     /// Of the better half, the member furthest from the best.

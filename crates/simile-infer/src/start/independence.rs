@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use crate::error::{FitError, Result};
-use crate::numeric::median;
-use crate::simulate::Order;
-use crate::{Runner, Stream};
+use crate::exec::{FitError, Order, Result, Runner};
+use crate::math::numeric::median;
+use crate::math::stream::Stream;
 
 const CALLS: usize = 8;
 const ROWS: usize = 400;
@@ -17,7 +16,7 @@ pub fn check_independence(runner: &mut Runner, point: &[f64], stream: Stream) ->
     let problem = runner.problem;
     let parameters: Arc<[f64]> = problem.prior.parameters(point).into();
     for (index, term) in problem.simulated.iter().enumerate() {
-        let rows = (ROWS / term.cost()).max(30);
+        let rows = (ROWS / term.simulations_per_row()).max(30);
         let order = |call| Order {
             term: index,
             group: 0,

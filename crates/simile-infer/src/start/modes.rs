@@ -5,10 +5,9 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::evolve::Island;
-use super::rough::{Rough, Scored};
-use crate::Runner;
-use crate::error::Result;
-use crate::gaussian::Gaussian;
+use crate::exec::{Result, Runner};
+use crate::likelihood::{Rough, Scored};
+use crate::math::gaussian::Gaussian;
 
 const MOST_MODES: usize = 12;
 

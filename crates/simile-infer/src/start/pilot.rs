@@ -4,15 +4,15 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::Candidate;
-use super::adapt::adapt;
-use crate::cells::Fineness;
-use crate::error::Result;
-use crate::gaussian::Gaussian;
-use crate::likelihood::{Batch, Plan};
-use crate::numeric::{largest, normalised_weights, pick};
-use crate::recipe::Recipe;
-use crate::{Problem, Runner, Stream};
+use super::laplace::improve;
+use crate::exec::{Result, Runner};
+use crate::likelihood::Target;
+use crate::likelihood::counted::cells::Fineness;
+use crate::likelihood::counted::{Batch, Plan, Scheme};
+use crate::math::gaussian::Gaussian;
+use crate::math::numeric::{largest, log_sum_exp, normalised_weights, pick};
+use crate::math::stream::Stream;
+use crate::start::Candidate;
 
 const MOST_ROUNDS: usize = 30;
 const MOST_LAYOUTS: usize = 8;
@@ -34,53 +34,69 @@ pub struct Pilot {
     /// Heaviest first.
     pub modes: Vec<Mode>,
     pub plan: Plan,
-    /// Each batch's cost near the posterior.
-    pub costs: Vec<f64>,
-    pub fineness: Fineness,
+    /// Each batch's unit variance near the posterior.
+    pub unit_variances: Vec<f64>,
+    /// Whether there are several modes, and the search was still finding more.
+    pub has_unseen_modes: bool,
 }
 
 impl Pilot {
     pub fn run(
         runner: &mut Runner,
-        recipe: &Recipe,
+        known: &Target,
+        scheme: &Scheme,
         candidates: &[Candidate],
-        stream: Stream,
+        root: Stream,
     ) -> Result<Self> {
+        let stream = root.named("pilot");
         let mode = |c: &Candidate| Mode { gaussian: c.spread.clone(), centre: c.best.clone(), log_mass: 0.0 };
-        let modes = Self::on_coarse_cells(runner, recipe, candidates.iter().map(mode).collect(), stream)?;
-        let mut pilot = Self::on_fine_cells(runner, recipe, modes, stream)?;
+        let modes =
+            Self::on_coarse_cells(runner, known, scheme, candidates.iter().map(mode).collect(), stream)?;
+        let mut pilot = Self::on_fine_cells(runner, known, scheme, modes, stream)?;
         // Coarse cells cannot see a narrow peak, and the fit then drifts off it. So the search's best gets a
         // second chance, on cells of its own.
         let best = &candidates[0];
         let has_left = |mode: &Mode| !best.spread.covers(&mode.centre);
         if !pilot.covers(&best.best) && pilot.modes.iter().all(has_left) {
-            let rival = Self::on_fine_cells(runner, recipe, vec![mode(best)], stream.named("rival"))?;
+            let rival = Self::on_fine_cells(runner, known, scheme, vec![mode(best)], stream.named("rival"))?;
             let is_fair = rival.plan.unreachable().count() <= pilot.plan.unreachable().count();
-            if is_fair && rival.log_evidence(runner.problem) > pilot.log_evidence(runner.problem) + 2.0 {
+            if is_fair && rival.log_evidence() > pilot.log_evidence() + 2.0 {
                 pilot = rival;
             }
         }
-        pilot.restore_lost_modes(runner, candidates, stream.named("lost"))?;
+        pilot.restore_lost_modes(runner, known, candidates, stream.named("lost"))?;
+        // Noise in the rough likelihood can look like many peaks, which the pilot then finds to be one.
+        let has_peaks = pilot.separate_modes(0.0) > 1;
+        pilot.add_plateaus(runner, known, root.named("plateaus"))?;
+        pilot.has_unseen_modes = best.has_unseen_rivals && (has_peaks || pilot.separate_modes(0.01) > 1);
+        pilot.allow_for_every_mode(runner, known, root.named("costs"))?;
         Ok(pilot)
     }
 
     /// Roughly, on the density scale.
-    fn log_evidence(&self, problem: &Problem) -> f64 {
-        self.modes[0].log_mass - self.plan.log_volume(problem)
+    pub fn log_evidence(&self) -> f64 {
+        log_sum_exp(&self.modes.iter().map(|mode| mode.log_mass).collect::<Vec<_>>()) - self.plan.log_volume()
     }
 
     fn on_coarse_cells(
         runner: &mut Runner,
-        recipe: &Recipe,
+        known: &Target,
+        scheme: &Scheme,
         mut modes: Vec<Mode>,
         stream: Stream,
     ) -> Result<Vec<Mode>> {
         runner.report("fitting a pilot", None);
         // Coarse cells are always of our own choosing: an even grid may be far too coarse or too rare.
-        let coarse = recipe.with_chosen_cells();
+        let coarse = scheme.with_chosen_cells();
         for layout in 0..MOST_LAYOUTS {
-            let (pilot, moved) =
-                Self::fit(runner, &coarse, modes, Fineness::COARSE, stream.named("coarse").child(layout))?;
+            let (pilot, moved) = Self::fit(
+                runner,
+                known,
+                &coarse,
+                modes,
+                Fineness::COARSE,
+                stream.named("coarse").child(layout),
+            )?;
             modes = pilot.modes;
             if moved < 1.0 {
                 break;
@@ -91,7 +107,8 @@ impl Pilot {
 
     fn on_fine_cells(
         runner: &mut Runner,
-        recipe: &Recipe,
+        known: &Target,
+        scheme: &Scheme,
         mut modes: Vec<Mode>,
         stream: Stream,
     ) -> Result<Self> {
@@ -100,14 +117,14 @@ impl Pilot {
         let (mut unreachable, mut layout) = (None, 0);
         loop {
             let (mut pilot, moved) =
-                Self::fit(runner, recipe, modes, fineness, stream.named("fine").child(layout))?;
+                Self::fit(runner, known, scheme, modes, fineness, stream.named("fine").child(layout))?;
             layout += 1;
-            let lost: Vec<_> = pilot.plan.terms.iter().map(|term| term.layout.unreachable.clone()).collect();
+            let lost: Vec<_> = pilot.plan.terms.iter().map(|term| term.unreachable.clone()).collect();
             let has_lost = lost.iter().any(|rows| !rows.is_empty());
             // An outlier pulls the fit towards itself, so it may come within reach in the next layout.
             let is_settled = moved < if has_lost { 0.02 } else { 1.0 } || layout >= MOST_LAYOUTS;
             if let Some(rows) = unreachable {
-                pilot.plan.terms.iter_mut().zip(rows).for_each(|(term, rows)| term.layout.unreachable = rows);
+                pilot.plan.terms.iter_mut().zip(rows).for_each(|(term, rows)| term.unreachable = rows);
                 return Ok(pilot);
             } else if is_settled && has_lost {
                 // The answer will be flagged whatever is spent on these rows, so spend little.
@@ -123,7 +140,8 @@ impl Pilot {
     /// from where the cells were laid: about 1 where the model's rows would look clearly different.
     fn fit(
         runner: &mut Runner,
-        recipe: &Recipe,
+        known: &Target,
+        scheme: &Scheme,
         mut modes: Vec<Mode>,
         fineness: Fineness,
         stream: Stream,
@@ -131,12 +149,12 @@ impl Pilot {
         let problem = runner.problem;
         let laid_at = modes[0].centre.clone();
         let parameters: Arc<[f64]> = problem.prior.parameters(&laid_at).into();
-        let (mut plan, mut costs, fineness) =
-            recipe.plan(runner, &parameters, fineness, stream.named("plan"))?;
+        let (mut plan, mut unit_variances, fineness) =
+            scheme.plan(runner, &parameters, fineness, stream.named("plan"))?;
         // Under a poor estimate, or on an even grid, a cell may be out of all reach. Smoothed counts do without it.
         let slack = if fineness.is_coarse { 10.0 } else { 300.0 };
         let usual = |(term, batch): (usize, &Batch)| {
-            let is_settled = !fineness.is_coarse && recipe.grids[term].is_none();
+            let is_settled = !fineness.is_coarse && scheme.grids[term].is_none();
             if is_settled { f64::INFINITY } else { slack * (batch.rows() * (batch.events.len() + 30)) as f64 }
         };
         let most: Vec<f64> = plan.batches().map(usual).collect();
@@ -144,16 +162,24 @@ impl Pilot {
         for (index, mode) in modes.iter_mut().enumerate() {
             let mut steady_rounds = 0;
             for round in 0..MOST_ROUNDS {
-                let bounded: Vec<f64> = costs.iter().zip(&most).map(|(cost, most)| cost.min(*most)).collect();
+                let bounded: Vec<f64> =
+                    unit_variances.iter().zip(&most).map(|(unit, most)| unit.min(*most)).collect();
                 plan.share_out(problem, &bounded, VARIANCE, None);
                 let excess = plan.simulations(problem) as f64 / ceiling;
                 plan.share_out(problem, &bounded, VARIANCE * excess.max(1.0), None);
-                let outcome =
-                    adapt(runner, &plan, &mode.gaussian, &mode.centre, stream.child(index).child(round))?;
+                let outcome = improve(
+                    runner,
+                    (known, &plan),
+                    &mode.gaussian,
+                    &mode.centre,
+                    stream.child(index).child(round),
+                )?;
                 let centre = outcome.centre.unwrap_or_else(|| mode.centre.clone());
                 *mode = Mode { gaussian: outcome.gaussian, centre, log_mass: outcome.log_mass };
-                costs =
-                    outcome.costs.filter(|_| index == 0 && problem.estimates_show_costs()).unwrap_or(costs);
+                unit_variances = outcome
+                    .unit_variances
+                    .filter(|_| index == 0 && plan.shows_its_variance())
+                    .unwrap_or(unit_variances);
                 steady_rounds += usize::from(outcome.is_steady);
                 if outcome.has_converged || steady_rounds == 4 {
                     break;
@@ -161,11 +187,11 @@ impl Pilot {
             }
         }
         let modes = merge(modes);
-        let rows = problem.simulated_rows();
+        let rows = plan.rows();
         let leeway = 2.0 * problem.dimension() as f64 + 4.0 + 0.005 * rows as f64;
         let distances = modes.iter().map(|mode| mode.gaussian.distance(&laid_at));
         let moved = if rows == 0 { 0.0 } else { distances.fold(f64::INFINITY, f64::min) / leeway };
-        Ok((Self { modes, plan, costs, fineness }, moved))
+        Ok((Self { modes, plan, unit_variances, has_unseen_modes: false }, moved))
     }
 
     /// One Gaussian over all the modes.
@@ -173,10 +199,24 @@ impl Pilot {
         if let [only] = &self.modes[..] {
             return only.gaussian.clone();
         }
+        Gaussian::of_draws(&self.draws(stream).iter().map(Vec::as_slice).collect::<Vec<_>>(), 0.01)
+    }
+
+    /// Points from the Gaussians, each in proportion to its mass.
+    pub fn draws(&self, stream: Stream) -> Vec<Vec<f64>> {
         let (weights, mut rng) = (self.weights(), stream.rng());
         let draw = |i: u32| self.modes[pick(&weights, (f64::from(i) + 0.5) / 2000.0)].gaussian.draw(&mut rng);
-        let draws: Vec<Vec<f64>> = (0..2000).map(draw).collect();
-        Gaussian::of(&draws.iter().map(Vec::as_slice).collect::<Vec<_>>(), &[1.0 / 2000.0; 2000], 0.01)
+        (0..2000).map(draw).collect()
+    }
+
+    /// Its modes, as places to start another pilot from.
+    pub fn candidates(&self) -> Vec<Candidate> {
+        let candidate = |mode: &Mode| Candidate {
+            best: mode.centre.clone(),
+            spread: mode.gaussian.clone(),
+            has_unseen_rivals: self.has_unseen_modes,
+        };
+        self.modes.iter().map(candidate).collect()
     }
 
     /// How many modes hold more than `share` of the posterior, well away from each heavier one.

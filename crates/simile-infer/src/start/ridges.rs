@@ -4,15 +4,14 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::Pilot;
-use super::adapt::tempered;
 use super::pilot::Mode;
-use crate::error::Result;
-use crate::gaussian::standard_normals;
-use crate::likelihood::Plan;
-use crate::numeric::{log_sum_exp, normalised_weights};
-use crate::sampler::Mixture;
-use crate::{Runner, Stream};
+use crate::exec::{Result, Runner};
+use crate::likelihood::Target;
+use crate::math::gaussian::standard_normals;
+use crate::math::numeric::{log_sum_exp, normalised_weights, tempered};
+use crate::math::stream::Stream;
+use crate::sample::Mixture;
+use crate::start::Pilot;
 
 /// The first slice, in standard deviations from the peak; and how much further out each next one is.
 const FIRST_SLICE: f64 = 3.5;
@@ -40,7 +39,7 @@ struct Slice {
 }
 
 struct Track<'a> {
-    plan: &'a Plan,
+    target: &'a Target<'a>,
     mode: &'a Mode,
     /// The unit normal of the planes.
     axis: DVector<f64>,
@@ -48,18 +47,18 @@ struct Track<'a> {
 
 impl Pilot {
     /// The stretches of ridges that a proposal made of the modes would neglect.
-    pub fn ridges(&self, runner: &mut Runner, stream: Stream) -> Result<Vec<Mode>> {
+    pub fn ridges(&self, runner: &mut Runner, known: &Target, stream: Stream) -> Result<Vec<Mode>> {
         let mut plan = self.plan.clone();
-        let dearest = 2.0 * plan.variance(&self.costs);
-        plan.share_out(runner.problem, &self.costs, VARIANCE.max(dearest), None);
+        let dearest = 2.0 * plan.variance(&self.unit_variances);
+        plan.share_out(runner.problem, &self.unit_variances, VARIANCE.max(dearest), None);
         let mut stretches = Vec::new();
         let heavy =
             self.modes.iter().zip(self.weights()).enumerate().filter(|(_, (_, weight))| *weight > 0.1);
         for (index, (mode, _)) in heavy.filter(|(_, (mode, _))| mode.log_mass.is_finite()) {
             for side in 0..2 * mode.centre.len() {
                 let axis = DVector::from_vec(mode.gaussian.axis(side / 2)) * [1.0, -1.0][side % 2];
-                let found =
-                    Track { plan: &plan, mode, axis }.follow(runner, stream.child(index).child(side))?;
+                let found = Track { target: &known.times(&plan), mode, axis }
+                    .follow(runner, stream.child(index).child(side))?;
                 for stretch in found {
                     if stretches.len() < MOST_STRETCHES && self.neglects(&stretches, &stretch) {
                         stretches.push(stretch);
@@ -129,7 +128,7 @@ impl Track<'_> {
         let point = |(index, z): (usize, &DVector<f64>)| {
             (frame.colour((&guess.centre + z * width).as_slice()), stream.child(index))
         };
-        let evaluations = self.plan.evaluate(runner, offsets.iter().enumerate().map(point).collect())?;
+        let evaluations = self.target.evaluate(runner, offsets.iter().enumerate().map(point).collect())?;
         let level = frame.log_density(&frame.mean) + self.mode.log_mass - free * width.ln();
         let log_weights: Vec<f64> = (evaluations.iter().zip(&offsets))
             .map(|(evaluation, z)| evaluation.log_posterior() + 0.5 * z.norm_squared() - level)

@@ -3,11 +3,11 @@
 use super::evolve::{Island, evolve};
 use super::independence::check_independence;
 use super::modes::{Candidate, Modes};
-use super::rough::{Rough, Scored};
-use crate::error::{FitError, Result};
-use crate::gaussian::standard_normals;
-use crate::numeric::normal_cdf;
-use crate::{MAX_STEPS, Problem, Runner, Stream};
+use crate::exec::{FitError, MAX_STEPS, Problem, Result, Runner};
+use crate::likelihood::{Rough, Scored};
+use crate::math::gaussian::standard_normals;
+use crate::math::numeric::normal_cdf;
+use crate::math::stream::Stream;
 
 /// Vague priors make some loops very long, so the search first tries with this limit on steps.
 const FIRST_MAX_STEPS: u32 = 300;

@@ -3,33 +3,42 @@
 use std::sync::Arc;
 
 use rand::Rng as _;
+use serde::{Deserialize, Serialize};
 use statrs::distribution::{ChiSquared, ContinuousCDF};
 
-use super::{Finding, Kind, Severity};
-use crate::cells::{Lattice, Span, limits};
-use crate::error::Result;
-use crate::gaussian::Gaussian;
-use crate::numeric::{show_rounded, sorted};
-use crate::sampler::Draws;
-use crate::simulate::Order;
-use crate::stream::Rng;
-use crate::{Runner, Stream, Value};
+use crate::exec::{Group, Order, Result, Runner, Span, Value};
+use crate::likelihood::counted::cells::{Lattice, limits};
+use crate::math::gaussian::Gaussian;
+use crate::math::numeric::sorted;
+use crate::math::stream::{Rng, Stream};
+use crate::sample::Draws;
 
 const LEVEL: f64 = 0.002;
 const FEWEST_ROWS: usize = 20;
 /// The data's own noise must outweigh that of the simulations.
 const MOST_ROWS: f64 = 100_000.0;
 
+/// Pearson's test of one column.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Misfit {
+    pub term: usize,
+    pub column: usize,
+    pub statistic: f64,
+    pub cells: usize,
+    pub p: f64,
+}
+
 /// Judged at the draw nearest the posterior mean, since the mean itself may lie between modes or off a ridge.
-pub fn misfit(runner: &mut Runner, draws: &Draws, stream: Stream) -> Result<Vec<Finding>> {
+pub fn misfit(runner: &mut Runner, draws: &Draws, stream: Stream) -> Result<Vec<Misfit>> {
     let problem = runner.problem;
+    runner.report("checking the fit", None);
     let points = draws.thinned(4000);
-    let posterior = Gaussian::of(&points, &vec![1.0 / points.len() as f64; points.len()], 0.05);
+    let posterior = Gaussian::of_draws(&points, 0.05);
     let nearest = points.iter().min_by(|a, b| posterior.distance(a).total_cmp(&posterior.distance(b)));
     let parameters: Arc<[f64]> = problem.prior.parameters(nearest.unwrap_or(&points[0])).into();
     let mut findings = Vec::new();
     for (index, term) in problem.simulated.iter().enumerate().filter(|(_, term)| term.rows() >= FEWEST_ROWS) {
-        let order = |(group, observed): (usize, &crate::Group)| {
+        let order = |(group, observed): (usize, &Group)| {
             let rows = (50 * observed.units() as u64).clamp(500, 2_000_000);
             Order {
                 term: index,
@@ -62,18 +71,10 @@ pub fn misfit(runner: &mut Runner, draws: &Draws, stream: Stream) -> Result<Vec<
                 }
             }
         }
-        for (column, ranks) in term.columns.iter().zip(ranks).filter(|(_, ranks)| ranks.len() >= FEWEST_ROWS)
-        {
+        for (column, ranks) in ranks.into_iter().enumerate().filter(|(_, ranks)| ranks.len() >= FEWEST_ROWS) {
             let (statistic, cells, p) = pearson(&ranks);
             if p < LEVEL {
-                let message = format!(
-                    "the model fits `{}` poorly: over {cells} cells that it makes equally likely, the counts give \
-                     X² = {statistic:.0} (p {}). The model may not suit \
-                     the data: see the predictive check in the report",
-                    column.name,
-                    if p < 1e-6 { "< 1e-6".to_owned() } else { format!("= {}", show_rounded(p, 1)) }
-                );
-                findings.push(Finding::new(Kind::PoorFit, Severity::Note, message));
+                findings.push(Misfit { term: index, column, statistic, cells, p });
             }
         }
     }

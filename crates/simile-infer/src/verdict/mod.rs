@@ -1,65 +1,25 @@
-//! The verdict: what may be wrong, in plain words, and what to do about it.
+//! The verdict: what may be wrong. Each check gives a [`Diagnosis`], which is data, and `words` alone turns those
+//! into findings.
 
 mod chains;
 mod counts;
+mod diagnosis;
+mod emulator;
+mod finding;
 mod misfit;
-mod uninformed;
 
-use serde::{Deserialize, Serialize};
+#[cfg(test)]
+mod tests;
+mod truncation;
+mod uninformed;
+mod words;
 
 pub use chains::chains;
 pub use counts::{BINNING_TOLERANCE, counts};
-pub use misfit::misfit;
+pub use diagnosis::{Diagnosis, Freedom};
+pub use emulator::{Change, EmulatorCheck, Fault};
+pub use finding::{Finding, Kind, Severity};
+pub use misfit::{Misfit, misfit};
+pub use truncation::{Breach, breach};
 pub use uninformed::uninformed;
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Finding {
-    pub kind: Kind,
-    pub severity: Severity,
-    pub message: String,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Kind {
-    Unfinished,
-    /// About the model or the data as they were read.
-    Input,
-    ChainsDisagree,
-    ChainSticks,
-    FewEffectiveDraws,
-    CoarseCells,
-    RareRows,
-    FailedSimulations,
-    BiasedEstimate,
-    Uninformed,
-    SeveralModes,
-    PoorFit,
-    PoorEmulator,
-    PressesOnBox,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Severity {
-    /// The numbers may be wrong.
-    Distrust,
-    /// The numbers are right for the model as written, which may not be what was meant.
-    Warning,
-    Note,
-}
-
-impl Finding {
-    pub fn new(kind: Kind, severity: Severity, message: impl Into<String>) -> Self {
-        Self { kind, severity, message: message.into() }
-    }
-}
-
-/// `a, b, c and 4 more`
-fn list(items: &[String]) -> String {
-    const SHOWN: usize = 5;
-    match items.len().saturating_sub(SHOWN) {
-        0 => items.join(", "),
-        more => format!("{} and {more} more", items[..SHOWN].join(", ")),
-    }
-}
+pub use words::change_in_words;

@@ -1,18 +1,19 @@
 //! Finds parameters whose posterior is just their prior.
 
-use super::{Finding, Kind, Severity, list};
-use crate::numeric::{quantile, sorted};
-use crate::sampler::Draws;
-use crate::{Problem, Stream};
+use crate::exec::Problem;
+use crate::math::numeric::{quantile, sorted};
+use crate::math::stream::Stream;
+use crate::sample::Draws;
+use crate::verdict::Diagnosis;
 
 const PRIOR_DRAWS: usize = 2000;
 /// The largest gap between the two distribution functions that still counts as no change. Sampling error
 /// alone stays below it at 400 effective draws.
 const SAME: f64 = 0.1;
 
-/// Says nothing if the `other` findings cast doubt on the draws.
-pub fn uninformed(problem: &Problem, draws: &Draws, other: &[Finding]) -> Option<Finding> {
-    if draws.per_chain() == 0 || other.iter().any(|finding| finding.severity == Severity::Distrust) {
+/// Says nothing if the `other` diagnoses cast doubt on the draws.
+pub fn uninformed(problem: &Problem, draws: &Draws, other: &[Diagnosis]) -> Option<Diagnosis> {
+    if draws.per_chain() == 0 || other.iter().any(Diagnosis::distrusts) {
         return None;
     }
     let (prior, d) = (&*problem.prior, problem.dimension());
@@ -28,11 +29,6 @@ pub fn uninformed(problem: &Problem, draws: &Draws, other: &[Finding]) -> Option
         let keeps_tails = gap(0.04) > -0.035 && gap(0.96) < 0.035;
         keeps_tails && (1..20).all(|i| gap(f64::from(i) / 20.0).abs() < SAME)
     };
-    let names: Vec<String> = (0..d).filter(is_unchanged).map(|k| prior.names()[k].clone()).collect();
-    let message = format!(
-        "the data do not inform {}: the posterior is much the same as the prior. Check that the model uses it, \
-         and that the prior says what you believe",
-        list(&names)
-    );
-    (!names.is_empty()).then(|| Finding::new(Kind::Uninformed, Severity::Warning, message))
+    let parameters: Vec<usize> = (0..d).filter(is_unchanged).collect();
+    (!parameters.is_empty()).then_some(Diagnosis::Uninformed { parameters })
 }

@@ -1,0 +1,109 @@
+//! The lasting part of a checkpoint of format 2. Every later release must read these, so a field may be added only
+//! with a default, and none may change. They hold no working type but the settings and the emulator, whose own
+//! stored forms last too.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use crate::fit::Settings;
+use crate::likelihood::emulated::Emulator;
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Lasting {
+    pub settings: Settings,
+    pub simulations: u64,
+    /// Once one is built.
+    pub emulator: Option<Arc<Emulator>>,
+    /// Once a draw is kept.
+    pub sampling: Option<Sampling>,
+}
+
+/// The kept draws, and what more of them need. Each chain goes on from its last draw.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Sampling {
+    /// One for each chain or particle.
+    pub traces: Vec<StoredTrace>,
+    /// One for each counted term.
+    pub terms: Vec<StoredTerm>,
+    pub proposal: StoredProposal,
+    /// Steps of each chain before its first draw, or temperatures that the particles went through.
+    pub warmup: usize,
+    /// For each island of particles, the log of its estimate of the cells' probability. Empty for chains.
+    pub log_evidences: Vec<f64>,
+    pub start: Start,
+}
+
+/// What the start found that the draws cannot show.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct Start {
+    pub modes: usize,
+    pub has_unseen_modes: bool,
+    /// On the scale of a density.
+    pub log_evidence: f64,
+    /// A point of high density that an emulator's draws leave out.
+    pub lost_mode: Option<Vec<f64>>,
+}
+
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct StoredTrace {
+    /// On the unconstrained scale, point after point.
+    pub points: Vec<f64>,
+    pub log_posteriors: Vec<f64>,
+    pub accepted: Vec<bool>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StoredTerm {
+    pub batches: Vec<StoredBatch>,
+    /// Column, unit, and whether the unit is the simulator's.
+    pub resolutions: Vec<(usize, f64, bool)>,
+    /// Group and row.
+    pub unreachable: Vec<(usize, usize)>,
+    pub unresolved: f64,
+    pub is_constant: bool,
+    pub log_volume: f64,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StoredBatch {
+    pub group: usize,
+    pub simulations: u64,
+    pub is_centred: bool,
+    /// Whether its cells cross each other.
+    pub is_crossing: bool,
+    pub cells: Vec<StoredCell>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StoredCell {
+    /// `[lo, hi)` in each column.
+    pub spans: Vec<[f64; 2]>,
+    /// Indices into the group.
+    pub rows: Vec<usize>,
+    /// The units in smaller cells inside this one.
+    pub inside: usize,
+    /// The spans and rows of the finer cells that audit it.
+    pub probes: Vec<(Vec<[f64; 2]>, Vec<usize>)>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StoredProposal {
+    pub mixture: StoredMixture,
+    pub walk_share: f64,
+    pub walk_scale: f64,
+}
+
+/// Of Student t distributions.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StoredMixture {
+    pub components: Vec<StoredComponent>,
+    pub weights: Vec<f64>,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StoredComponent {
+    pub mean: Vec<f64>,
+    /// The lower Cholesky factor of its scale, as a whole square, row by row.
+    pub factor: Vec<f64>,
+}

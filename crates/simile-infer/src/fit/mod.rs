@@ -1,0 +1,132 @@
+//! The driver. A fit is plain state that moves in steps, and can be saved between any two.
+
+mod at_point;
+mod chains;
+mod checkpoint;
+mod choices;
+mod emulation;
+mod emulation_outcome;
+mod kernel;
+mod outcome;
+mod particles;
+mod restart;
+mod run;
+mod settings;
+
+use std::sync::Arc;
+
+pub use at_point::{CellCount, LikelihoodAt, likelihood_at};
+pub use checkpoint::{Checkpoint, Format1, SCRATCH_VERSION};
+use emulation::Emulation;
+pub use emulation_outcome::EmulatorChecks;
+pub use kernel::kernel_fit;
+pub use outcome::Outcome;
+use restart::Restarts;
+use run::{Context, Run};
+use serde::{Deserialize, Serialize};
+pub use settings::{Method, Settings};
+
+use crate::exec::{Host, Journal, Problem, Result, Runner};
+use crate::likelihood::emulated::Emulator;
+use crate::start::{Candidate, search};
+use crate::verdict::misfit; // keep
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Fit {
+    settings: Settings,
+    /// Up to the end of the last whole step.
+    simulations: u64,
+    /// Where the search found that the posterior may be. Empty until it has ended.
+    candidates: Vec<Candidate>,
+    /// Only under [`Method::Emulator`].
+    emulation: Option<Emulation>,
+    run: Option<Run>,
+    restarts: Restarts,
+}
+
+impl Fit {
+    /// Does the next piece of work. After an error the state is as it was.
+    pub fn step(&mut self, runner: &mut Runner) -> Result<()> {
+        runner.begin_step(self.simulations);
+        let context = &self.context(runner.problem);
+        match (self.shortfall(context), &mut self.run, &mut self.emulation) {
+            // The one rule that throws draws away: their cells, simulations, proposal or emulator fell short.
+            (Some(shortfall), ..) => self.start_again(runner, context, shortfall)?,
+            // The start: from the prior to the posterior's modes, then cells and a proposal that suit them.
+            (_, None, _) if self.candidates.is_empty() => {
+                self.candidates = search(runner, context.stream.named("search"))?
+            }
+            (_, None, Some(emulation)) if !emulation.is_built() => {
+                emulation.build(runner, context, &mut self.candidates)?
+            }
+            (_, None, _) => self.run = Some(Run::after_pilot(runner, context, &self.candidates)?),
+            // Warm-up and draws, with the cells audited on the way.
+            (_, Some(run), _) if run.unaudited > 0 => run.audit_stored_draws(runner, context)?,
+            (_, Some(run), _) if !run.has_enough => run.sample(runner, context)?,
+            // The checks that need simulations of their own.
+            (_, Some(run), Some(emulation)) if !emulation.is_checked() => {
+                emulation.check(runner, context, &run.draws())?
+            }
+            (_, Some(run), _) => {
+                run.misfit = Some(misfit(runner, &run.draws(), context.stream.named("misfit"))?)
+            }
+        }
+        self.simulations = runner.simulations();
+        Ok(())
+    }
+
+    /// Checks the settings against the problem. Nothing is simulated yet.
+    pub fn new(problem: &Problem, settings: Settings) -> Result<Self> {
+        Self::reusing(problem, settings, None)
+    }
+
+    /// As [`Fit::new`], with the emulator that the settings name.
+    pub fn reusing(problem: &Problem, settings: Settings, saved: Option<Arc<Emulator>>) -> Result<Self> {
+        settings.check(problem)?;
+        let emulation =
+            (settings.method == Method::Emulator).then(|| Emulation::new(problem, &settings, saved));
+        let (candidates, run, restarts) = Default::default();
+        Ok(Self { emulation: emulation.transpose()?, settings, simulations: 0, candidates, run, restarts })
+    }
+
+    pub fn settings(&self) -> &Settings {
+        &self.settings
+    }
+
+    /// Every simulated row so far, start-up and checks included.
+    pub fn simulations(&self) -> u64 {
+        self.simulations
+    }
+
+    pub fn is_finished(&self) -> bool {
+        self.run.as_ref().is_some_and(|run| run.misfit.is_some())
+    }
+
+    /// Steps to the end.
+    pub fn finish(&mut self, problem: &Problem, host: &dyn Host) -> Result<()> {
+        let mut runner = Runner::new(problem, host, Journal::default());
+        while !self.is_finished() {
+            self.step(&mut runner)?;
+        }
+        Ok(())
+    }
+
+    /// Asks for `ess` effective draws, keeping all that there are.
+    pub fn extend(&mut self, ess: usize) {
+        self.settings.ess = Some(ess);
+        if let Some(run) = &mut self.run {
+            (run.has_enough, run.misfit) = (false, None);
+            self.emulation.iter_mut().for_each(|emulation| emulation.reopen(&run.draws()));
+        }
+    }
+
+    /// The emulator, once there is one.
+    pub fn emulator(&self) -> Option<&Arc<Emulator>> {
+        Some(&self.emulation.as_ref()?.emulated()?.emulator)
+    }
+
+    fn context<'p>(&self, problem: &'p Problem) -> Context<'p> {
+        let emulated = self.emulation.as_ref().and_then(Emulation::emulated).cloned();
+        Context::new(problem, &self.settings, self.restarts, emulated)
+    }
+}

@@ -1,0 +1,221 @@
+//! The error of binning, from the counts of finer cells.
+//!
+//! Each estimate also counts a finer cell (a *probe*) for every row. The ratio of the probe's count to
+//! the cell's is that row's weight under the finer grid, and its covariance with a parameter is how far
+//! the row would move the posterior mean. Summing over rows, rather than multiplying their weights, keeps
+//! the measure usable when single probes get few hits, so it needs no simulations of its own.
+//!
+//! The rows' moves may cancel by chance, and then say nothing of a grid that is finer still. Their squares
+//! cannot: those add up to the share of the information that the cells lose.
+
+use serde::{Deserialize, Serialize};
+
+use super::{Audit, BatchAudit, add};
+use crate::likelihood::counted::{Plan, ProbeEvent};
+
+/// With fewer hits in a cell, the scatter of its probes is too far from normal to test.
+const LEAST_HITS: u64 = 16;
+/// The weight of evaluations from which anything is measured.
+const LEAST_WEIGHT: f64 = 30.0;
+/// A loss is tested at every look, so it must be very clear. Its noisiest cell counts extra, being a χ² with a
+/// long tail.
+const LOSS_ERRORS: f64 = 4.0;
+/// A loss of any shape may be this many times one that moves a mean.
+const SHAPE_LEEWAY: f64 = 5.0;
+
+/// How the posterior would change under the finer grid.
+#[derive(Clone, Debug, Default)]
+pub struct BinningError {
+    /// For each parameter, the move of its mean in standard deviations; then for each, the relative
+    /// change of its standard deviation.
+    pub changes: Vec<f64>,
+    pub errors: Vec<f64>,
+    pub cells: Vec<CellError>,
+}
+
+#[derive(Clone, Debug)]
+pub struct CellError {
+    pub batch: usize,
+    pub event: usize,
+    pub changes: Vec<f64>,
+    pub errors: Vec<f64>,
+    /// For each parameter, the sum of the squares of the rows' moves. Last, the sum of the relative
+    /// variances of the rows' weights, which also sees structure far narrower than the posterior.
+    pub losses: Vec<Loss>,
+    /// The simulations that its dearest probe would add to an estimate of variance 1.
+    pub price: f64,
+}
+
+/// A sum of squares, with its noise taken out.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Loss {
+    pub size: f64,
+    pub error: f64,
+}
+
+/// Weighted sums that tell how much a probe's share of its cell varies beyond binomial noise.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+pub(super) struct Scatter {
+    weight: f64,
+    shares: f64,
+    /// Of the share of pairs of hits that are both in the probe, which is unbiased for the share squared.
+    pairs: f64,
+    noise: f64,
+}
+
+impl Scatter {
+    pub fn record(&mut self, inside: u64, hits: u64, weight: f64) {
+        if hits >= LEAST_HITS {
+            let (inside, hits) = (inside as f64, hits as f64);
+            let each = weight / (hits * (hits - 1.0));
+            self.weight += weight;
+            self.shares += each * inside * (hits - 1.0);
+            self.pairs += each * inside * (inside - 1.0);
+            self.noise += 2.0 * each * weight;
+        }
+    }
+
+    /// The variance of the share over its mean squared.
+    fn loss(&self) -> Loss {
+        let share = self.shares / self.weight;
+        if self.weight < LEAST_WEIGHT || share == 0.0 {
+            return Loss::default();
+        }
+        Loss {
+            size: self.pairs / self.weight / (share * share) - 1.0,
+            error: (1.0 / share - 1.0).max(0.0) * self.noise.sqrt() / self.weight,
+        }
+    }
+}
+
+impl Loss {
+    /// The probes of one cell share their noise, so their errors add in full.
+    fn add_rows(&mut self, rows: f64, each: Self) {
+        (self.size, self.error) = (self.size + rows * each.size, self.error + rows * each.error);
+    }
+
+    pub fn total(cells: &[&CellError], kind: usize) -> Self {
+        let losses = || cells.iter().map(|cell| cell.losses[kind]);
+        Self {
+            size: losses().map(|loss| loss.size).sum(),
+            error: losses().map(|loss| loss.error.powi(2)).sum::<f64>().sqrt(),
+        }
+    }
+
+    /// The kind of loss of `cells` that most exceeds `tolerance`, if one clearly does, and how many times.
+    pub fn beyond(cells: &[&CellError], tolerance: f64) -> Option<(usize, f64)> {
+        let kinds = cells.first()?.losses.len();
+        let excess = |kind: usize| {
+            let Self { size, error } = Self::total(cells, kind);
+            let leeway = if kind + 1 == kinds { SHAPE_LEEWAY } else { 1.0 };
+            let noisiest = cells.iter().map(|cell| cell.losses[kind].error).fold(0.0, f64::max);
+            (kind, (size - LOSS_ERRORS * (error + 1.5 * noisiest)) / (tolerance * leeway))
+        };
+        (0..kinds).map(excess).filter(|(_, times)| *times > 1.0).max_by(|a, b| a.1.total_cmp(&b.1))
+    }
+}
+
+impl Audit {
+    pub fn binning_error(&self, plan: &Plan) -> Option<BinningError> {
+        let width = self.features.len();
+        let mut total =
+            BinningError { changes: vec![0.0; width], errors: vec![0.0; width], cells: Vec::new() };
+        for (index, ((_, batch), audit)) in plan.batches().zip(&self.batches).enumerate() {
+            let probes: Vec<_> = batch.probes.iter().enumerate().collect();
+            for probes in probes.chunk_by(|a, b| a.1.event == b.1.event) {
+                let mut cell = self.cell_error(index, batch.simulations as f64, audit, probes);
+                // In a box that is centred on several rows, their moves cancel by design.
+                if batch.is_centred && probes.len() > 1 {
+                    cell.losses.fill(Loss::default());
+                }
+                add(&mut total.changes, &cell.changes, 1.0);
+                total.errors.iter_mut().zip(&cell.errors).for_each(|(sum, error)| *sum = sum.hypot(*error));
+                total.cells.push(cell);
+            }
+        }
+        (self.weight > LEAST_WEIGHT).then_some(total)
+    }
+
+    /// `probes` are one cell's, each with its index in the batch.
+    fn cell_error(
+        &self,
+        batch: usize,
+        simulations: f64,
+        audit: &BatchAudit,
+        probes: &[(usize, &ProbeEvent)],
+    ) -> CellError {
+        let (d, event) = (self.centres.len(), probes[0].1.event);
+        let probability = audit.hits[event] / self.weight / simulations;
+        let scales = self.feature_scales();
+        // Of a row's move, for a share whose relative variance is one over the hits.
+        let noise = |k: usize| audit.noise[event * 2 * d + k] * (scales[k] / self.weight).powi(2);
+        let (mut changes, mut losses) = (vec![0.0; 2 * d], vec![Loss::default(); d + 1]);
+        let (mut spread, mut all_rows, mut price) = (0.0, 0.0, 0.0_f64);
+        for &(index, probe) in probes {
+            let sums = &audit.ratios[index * (1 + 2 * d)..];
+            let (rows, share) = (probe.rows.units() as f64, sums[0] / self.weight);
+            price = price.max(rows * rows / (share * probability));
+            if share > 0.0 {
+                let shift = |k: usize| (sums[1 + k] / sums[0] - self.features[k] / self.weight) * scales[k];
+                changes.iter_mut().enumerate().for_each(|(k, change)| *change += rows * shift(k));
+                for (k, loss) in losses[..d].iter_mut().enumerate() {
+                    let noise = noise(k) * (1.0 / share - 1.0).max(0.0);
+                    let error = noise * std::f64::consts::SQRT_2;
+                    loss.add_rows(rows, Loss { size: shift(k).powi(2) - noise, error });
+                }
+                losses[d].add_rows(rows, audit.scatters.get(index).map(Scatter::loss).unwrap_or_default());
+                (spread, all_rows) = (spread + rows * rows / share, all_rows + rows);
+            }
+        }
+        // The multinomial variance of Σ rows × share / mean share, for one hit.
+        let variance = (spread - all_rows * all_rows).max(0.05 * spread);
+        let errors = (0..2 * d).map(|k| (noise(k) * variance).sqrt()).collect();
+        CellError { batch, event, changes, errors, losses, price }
+    }
+
+    /// What puts each feature in units of the posterior that was seen, where that is narrower than the guess.
+    fn feature_scales(&self) -> Vec<f64> {
+        let (firsts, seconds) = self.features.split_at(self.centres.len());
+        let precision = |(first, second): (&f64, &f64)| {
+            1.0 / (2.0 * second / self.weight + 1.0 - (first / self.weight).powi(2)).clamp(0.1, 1.0)
+        };
+        let precisions = || firsts.iter().zip(seconds).map(precision);
+        precisions().map(f64::sqrt).chain(precisions()).collect()
+    }
+}
+
+impl BinningError {
+    /// The change that most clearly exceeds `tolerance`, if one does so by `errors` standard errors.
+    pub fn beyond(&self, tolerance: f64, errors: f64) -> Option<usize> {
+        let excess = |k: usize| self.changes[k].abs() - tolerance - errors * self.errors[k];
+        (0..self.changes.len()).filter(|&k| excess(k) > 0.0).max_by(|&a, &b| excess(a).total_cmp(&excess(b)))
+    }
+
+    /// The parameter whose mean would move most.
+    pub fn largest_shift(&self) -> usize {
+        let shift = |k: usize| self.changes[k].abs();
+        (0..self.changes.len() / 2).max_by(|&a, &b| shift(a).total_cmp(&shift(b))).unwrap_or(0)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::Rng;
+    use rand_distr::Binomial;
+
+    use super::*;
+
+    #[test]
+    fn scatter_finds_the_variance_of_a_share_under_binomial_noise() {
+        let mut rng = crate::math::stream::Stream::new(1).rng();
+        for swing in [0.0, 0.02] {
+            let mut scatter = Scatter::default();
+            for step in 0..20_000 {
+                let (hits, share) = (rng.random_range(20..200), 0.25 + swing * [-1.0, 1.0][step % 2]);
+                scatter.record(rng.sample(Binomial::new(hits, share).unwrap()), hits, rng.random());
+            }
+            let Loss { size, error } = scatter.loss();
+            assert!((size - (swing / 0.25).powi(2)).abs() < 4.0 * error && error < 1e-3, "{size} ± {error}");
+        }
+    }
+}

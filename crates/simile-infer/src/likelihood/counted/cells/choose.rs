@@ -1,0 +1,239 @@
+//! Chooses cells from the data and from simulations at a pilot estimate.
+
+use std::sync::Arc;
+
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::adjust::adjust_levels;
+use super::even::has_many_ranges;
+use super::layout::{Axis, AxisGrid, GroupLayout, Layout, Style};
+use super::scale::Scale;
+use super::steps::simulated_steps;
+use crate::exec::{Group, Order, Result, Runner, SimulatedTerm, WHOLE_LINE};
+use crate::likelihood::counted::cells::{Lattice, limits};
+use crate::math::numeric::{quantile, sorted};
+use crate::math::stream::Stream;
+
+/// Slab widths in normal scores, for one continuous column and for more. A partition of width w moves a
+/// posterior mean by a random amount of up to about w standard deviations, whatever the number of rows.
+const SLAB_STEPS: [f64; 2] = [0.05, 0.08];
+/// Small data are cheap, so their slabs are finer, down to this part of the width.
+const FINEST_SLABS: f64 = 0.6;
+/// A coarse grid has about this many cells in each column, by the number of continuous columns.
+const COARSE_CELLS: [f64; 4] = [20.0, 10.0, 5.0, 4.0];
+/// Centred boxes are this wide times rows^(-1/4): their error grows as width² × √rows.
+const CENTRED_STEP: f64 = 1.7;
+const WIDEST_CENTRED_STEP: f64 = 0.5;
+/// Groups times rows, up to which slabs in one column take little time.
+const CHEAP_SLABS: usize = 300;
+/// A column with no more values than this needs no grid.
+const FEW_VALUES: usize = 12;
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Fineness {
+    /// Multiplies the usual widths.
+    pub factor: f64,
+    /// Whether to lay only a coarse partition with open ends. That stays fair to the data however poor the
+    /// pilot estimate is, where fine cells adjusted one by one would not.
+    pub is_coarse: bool,
+    /// Whether a few rows far out in a tail may have cells that take a million simulations to hit.
+    pub chases_outliers: bool,
+}
+
+impl Fineness {
+    pub const COARSE: Self = Self { factor: 1.0, is_coarse: true, chases_outliers: false };
+    pub const FINE: Self = Self { factor: 1.0, is_coarse: false, chases_outliers: true };
+}
+
+pub fn choose(
+    runner: &mut Runner,
+    index: usize,
+    pilot: &Arc<[f64]>,
+    fineness: Fineness,
+    may_cross: bool,
+    stream: Stream,
+) -> Result<Layout> {
+    let term = &runner.problem.simulated[index];
+    let recorded: Vec<Option<Lattice>> = (0..term.columns.len()).map(|c| Lattice::of(term, c)).collect();
+    let steps = simulated_steps(runner, index, pilot, &recorded, stream.named("steps"))?;
+    let lattices: Vec<Option<Lattice>> = steps.iter().zip(recorded).map(|(step, own)| step.or(own)).collect();
+    let fallbacks: Vec<(f64, f64)> =
+        (0..lattices.len()).map(|column| centre_and_spread(term, column)).collect();
+    let rows = term.rows();
+    let order = |(group, observed): (usize, &Group)| Order {
+        term: index,
+        group,
+        parameters: pilot.clone(),
+        rows: (observed.units() as u64)
+            .saturating_mul(if fineness.is_coarse { 200 } else { 1000 })
+            .clamp(2000, 200_000),
+        stream: stream.named("pilot").child(group),
+    };
+    let orders: Vec<Order> = term.groups.iter().enumerate().map(order).collect();
+    let (mut groups, mut sizes) = (Vec::new(), Vec::new());
+    let mut is_constant = true;
+    for orders in orders.chunks(16) {
+        let samples = runner.sample(orders)?;
+        is_constant &= samples.iter().flatten().all(|column| column.iter().all(|x| *x == column[0]));
+        let lay = |(order, sample): (&Order, &Vec<Vec<f64>>)| {
+            let pilot = Pilot::new(&term.groups[order.group], sample, &lattices, &fallbacks);
+            pilot.lay(&term.groups[order.group], rows, term.groups.len(), fineness, may_cross)
+        };
+        let laid: Vec<(GroupLayout, f64)> = orders.par_iter().zip(&samples).map(lay).collect();
+        for (layout, size) in laid {
+            groups.push(layout);
+            sizes.push(size);
+        }
+    }
+    for column in 0..lattices.len() {
+        groups
+            .iter_mut()
+            .zip(limits(term, column))
+            .for_each(|(group, limits)| group.axes[column].limits = limits);
+    }
+    let stepped = (0..steps.len()).filter(|&column| steps[column].is_some()).collect();
+    let mut layout = Layout {
+        lattices,
+        groups,
+        probe_depth: 1,
+        unreachable: Vec::new(),
+        unresolved: 0.0,
+        stepped,
+        may_cross,
+        is_constant,
+    };
+    if !fineness.is_coarse {
+        adjust_levels(runner, index, &mut layout, &sizes, pilot, fineness, stream.named("settle"))?;
+    }
+    Ok(layout)
+}
+
+fn centre_and_spread(term: &SimulatedTerm, column: usize) -> (f64, f64) {
+    let values = sorted(term.exact_values(column));
+    let spread = quantile(&values, 1.0) - quantile(&values, 0.0);
+    let centre = values.first().map_or(0.0, |_| quantile(&values, 0.5));
+    (centre, if spread > 0.0 { spread / 4.0 } else { 1.0 })
+}
+
+/// What one group's pilot simulations say about its columns.
+struct Pilot {
+    scales: Vec<Scale>,
+    hulls: Vec<[f64; 2]>,
+    /// How many values each column takes, where they are few.
+    few_values: Vec<Option<usize>>,
+    /// Of the continuous columns' normal scores; the identity elsewhere.
+    correlation: DMatrix<f64>,
+}
+
+impl Pilot {
+    fn new(
+        group: &Group,
+        sample: &[Vec<f64>],
+        lattices: &[Option<Lattice>],
+        fallbacks: &[(f64, f64)],
+    ) -> Self {
+        let columns = sample.len();
+        let (mut scales, mut hulls, mut few_values) = (Vec::new(), Vec::new(), Vec::new());
+        for (column, lattice) in lattices.iter().enumerate() {
+            let mut finite = sorted(sample[column].iter().copied().filter(|x| x.is_finite()));
+            scales.push(Scale::from_pilot(&finite, fallbacks[column]));
+            let observed = group.rows.iter().filter_map(|row| row.values[column].exact());
+            let ends = sorted(observed.chain([quantile(&finite, 0.0), quantile(&finite, 1.0)]));
+            let half = lattice.map_or(0.0, |lattice| lattice.unit / 2.0);
+            hulls.push([quantile(&ends, 0.0) - half, quantile(&ends, 1.0) + half]);
+            finite.dedup_by_key(|x| lattice.map_or(*x, |lattice| lattice.nearest(*x)));
+            few_values.push(Some(finite.len().max(1)).filter(|count| *count <= FEW_VALUES));
+        }
+        let mut correlation = DMatrix::identity(columns, columns);
+        let continuous: Vec<usize> = (0..columns).filter(|&column| few_values[column].is_none()).collect();
+        if continuous.len() > 1 {
+            let usable =
+                (0..sample[0].len()).filter(|&row| sample.iter().all(|column| column[row].is_finite()));
+            let usable: Vec<usize> = usable.take(20_000).collect();
+            let scores =
+                |column: usize| usable.iter().map(|&row| scales[column].score(sample[column][row])).collect();
+            let scores: Vec<Vec<f64>> = (0..columns).map(scores).collect();
+            let dot = |a: usize, b: usize| scores[a].iter().zip(&scores[b]).map(|(x, y)| x * y).sum::<f64>();
+            for (a, b) in continuous.iter().flat_map(|a| continuous.iter().map(move |b| (*a, *b))) {
+                // Shrunk a little, so that columns tied by an identity leave the matrix invertible.
+                let r = 0.9998 * dot(a, b) / (dot(a, a) * dot(b, b)).sqrt();
+                if a != b && r.is_finite() {
+                    correlation[(a, b)] = r;
+                }
+            }
+        }
+        Self { scales, hulls, few_values, correlation }
+    }
+
+    /// The layout, and about how many of its cells share the probability.
+    fn lay(
+        self,
+        group: &Group,
+        term_rows: usize,
+        groups: usize,
+        fineness: Fineness,
+        may_cross: bool,
+    ) -> (GroupLayout, f64) {
+        let columns = self.scales.len();
+        let continuous = self.few_values.iter().filter(|few| few.is_none()).count();
+        let slab = SLAB_STEPS[usize::from(continuous > 1)]
+            * (term_rows as f64 / 1000.0).powf(0.2).clamp(FINEST_SLABS, 1.0);
+        let sparse = if group.units() < 4 { 2.0 } else { 1.0 };
+        let coarse_cells = (COARSE_CELLS[continuous.clamp(1, 4) - 1] / sparse).max(4.0);
+        let (coarse, reach) = (5.0 / coarse_cells, 2.55 - 2.5 / coarse_cells);
+        let centred = (CENTRED_STEP * (term_rows as f64).powf(-0.25)).min(WIDEST_CENTRED_STEP);
+        let is_centred = match continuous {
+            _ if continuous == 0 || fineness.is_coarse => false,
+            // In one column slabs are cheap enough, unless each of many groups needs its own.
+            1 if term_rows > 1 && (groups == 1 || groups * term_rows <= CHEAP_SLABS) => false,
+            _ => {
+                // Simulations for each row. Boxes that overlap can share a batch in one or two columns. Otherwise
+                // each batch beyond the first costs about as many simulations for each row as there are rows.
+                let cells = |step: f64| (4.5 / (step * fineness.factor)).powi(continuous as i32);
+                let batches = match may_cross && continuous <= 2 {
+                    true => 0.0,
+                    false => {
+                        (continuous as f64).exp2().min(1.0 + 8.0 * group.units() as f64 / cells(centred))
+                    }
+                };
+                2.0 * cells(centred) + batches * (group.units() as f64) < 0.8 * cells(slab)
+            }
+        };
+        let precision =
+            self.correlation.clone().try_inverse().unwrap_or_else(|| DMatrix::identity(columns, columns));
+        let mut size = self.correlation.determinant().max(0.0).sqrt();
+        let axes = self.scales.into_iter().zip(self.hulls).enumerate().map(|(column, (scale, hull))| {
+            // A cell must be narrow beside a column's spread given the others.
+            let base = if fineness.is_coarse {
+                coarse
+            } else if is_centred {
+                centred
+            } else {
+                slab
+            };
+            let step = (base * fineness.factor).min(1.25) / precision[(column, column)].sqrt();
+            size *= self.few_values[column].map_or(5.0 / step, |count| count as f64);
+            let grid = match self.few_values[column] {
+                Some(_) => AxisGrid::Slabs { scale, step: SLAB_STEPS[0] },
+                None if fineness.is_coarse => AxisGrid::Coarse { scale, step, reach },
+                None if is_centred => AxisGrid::Clusters { scale, step },
+                None => AxisGrid::Slabs { scale, step },
+            };
+            Axis { grid, hull, limits: WHOLE_LINE, masses: Vec::new(), discrete: None }
+        });
+        let layout = GroupLayout {
+            axes: axes.collect(),
+            style: if is_centred {
+                Style::Centred { precision: precision.as_slice().to_vec() }
+            } else {
+                Style::Slabs
+            },
+            levels: vec![0; group.rows.len()],
+            odds: Vec::new(),
+            snaps_ranges: has_many_ranges(group),
+        };
+        (layout, size.max(2.0))
+    }
+}

@@ -1,0 +1,19 @@
+//! Cells: the box of values that stands for each observed row.
+
+mod adjust;
+mod bounds;
+mod choose;
+mod even;
+mod lattice;
+mod layout;
+mod masses;
+mod members;
+mod scale;
+mod steps;
+
+pub use bounds::{censoring_limits, limits};
+pub use choose::{Fineness, choose};
+pub use even::{default_intervals, even, even_widths, note_probabilities};
+pub use lattice::Lattice;
+pub use layout::{BOTTOM_LEVEL, Cell, Layout, Style};
+pub use members::Members;
