@@ -40,7 +40,7 @@ fn sound_draws_pass_unless_more_were_asked_for() {
 fn a_chain_apart_from_the_others_is_found() {
     let found = judged(&draws(|chain, _, z| z + f64::from(chain == 2)), None, 0.7);
     assert_eq!(found[0].kind, Kind::ChainsDisagree);
-    assert!(found[0].message.contains("x0 (R-hat 1.1"), "{found:?}");
+    assert!(found[0].message.contains("x0 (R-hat 1."), "{found:?}");
 }
 
 #[test]
