@@ -17,7 +17,8 @@ StrPath: TypeAlias = str | os.PathLike[str]
 class Simulator:
     """A function `f(rng, n, **params)`, with the clauses of its term as the model language has them.
 
-    For example, `Simulator(f, given="celsius", right_censored="failed == 0")`.
+    For example, `Simulator(f, given="celsius", right_censored="failed == 0")`. `between` is what follows
+    that word, as in `"(1.2, inf) if missed"`, and `within` is the range of `in`, as in `"(entry, inf)"`.
     """
 
     function: Function
@@ -25,6 +26,10 @@ class Simulator:
     given: str | Sequence[str] = ()
     right_censored: str | Sequence[str] = ()
     left_censored: str | Sequence[str] = ()
+    where: str | None = None
+    counts: str | int | None = None
+    between: str | Sequence[str] = ()
+    within: str | None = None
     summaries: str | Sequence[str] = ()
     intervals: int | None = None
     width: float | Sequence[float] | None = None
@@ -37,8 +42,11 @@ class Simulator:
             "intervals": [] if self.intervals is None else [str(self.intervals)],
             "width": [str(width) for width in widths],
         }
+        single = {"where": self.where, "counts": self.counts, "in": self.within}
         return [
             *(f"{clause} {', '.join(items)}" for clause, items in lists.items() if items),
+            *(f"{clause} {text}" for clause, text in single.items() if text is not None),
+            *(f"between {ends}" for ends in _several(self.between)),
             *(f"right_censored {condition}" for condition in _several(self.right_censored)),
             *(f"left_censored {condition}" for condition in _several(self.left_censored)),
         ]
@@ -50,6 +58,7 @@ class Model:
     Args:
         source: A model's path, or its text.
         priors: A prior for each parameter that `source` does not declare, such as `"normal(0, 10)"`.
+        columns: An expression for each new column, such as `"lag(y)"` or `"1000 / kelvin"`.
         simulators: For a column, or a tuple of them, a function `f(rng, n, **params)` that returns `n`
             independent rows. It serves that `external` term of `source`, or else makes a new term.
         log_likelihood: One or more functions `g(**params)`, each the exact log likelihood of other data.
@@ -60,6 +69,7 @@ class Model:
         source: StrPath | None = None,
         *,
         priors: Mapping[str, str] | None = None,
+        columns: Mapping[str, str] | None = None,
         simulators: Mapping[str, Function | Simulator]
         | Mapping[tuple[str, ...], Function | Simulator]
         | None = None,
@@ -67,25 +77,27 @@ class Model:
     ) -> None:
         text, name = _read(source)
         text = "".join(_declaration(*prior) for prior in (priors or {}).items()) + text
+        for column, expression in (columns or {}).items():
+            text = "\n".join([*text.splitlines(), f"column {_quoted(column)} = {expression}\n"])
         if not isinstance(simulators, Mapping | None):
             raise InputError('`simulators` must name the columns that each one makes, as in {"y": function}')
         external = _core.Model(text, name).external_columns if source is not None and simulators else []
         by_column: dict[str, Function] = {}
         for key, value in (simulators or {}).items():
-            columns, simulator = _several(key), value if isinstance(value, Simulator) else Simulator(value)
-            term = next((term for term in external if set(term) & set(columns)), None)
+            made, simulator = _several(key), value if isinstance(value, Simulator) else Simulator(value)
+            term = next((term for term in external if set(term) & set(made)), None)
             if term is None:
-                head = ", ".join(_quoted(column) for column in columns)
+                head = ", ".join(_quoted(column) for column in made)
                 text = "\n".join(
                     [*text.splitlines(), " ".join(["simulate", head, *simulator._clauses(), "external\n"])]
                 )
             elif simulator._clauses():
                 raise InputError(f"{name} already has a term for {key!r}: write its clauses there")
-            elif term[0] in by_column or (len(columns) > 1 and columns != term):
+            elif term[0] in by_column or (len(made) > 1 and made != term):
                 raise InputError(
                     f"the term of {tuple(term)} takes one simulator, with its columns in that order"
                 )
-            by_column |= dict.fromkeys(term or columns, simulator.function)
+            by_column |= dict.fromkeys(term or made, simulator.function)
         exact = list(log_likelihood) if isinstance(log_likelihood, Sequence) else [log_likelihood]
         for function in [*by_column.values(), *exact]:
             if not callable(function):

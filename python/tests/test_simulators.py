@@ -227,3 +227,19 @@ def test_a_label_in_another_case_is_named():
     model = sb.Model(priors={"p": "beta(1, 1)"}, simulators={"answer": answer})
     with pytest.raises(sb.SimulatorError, match="which the data spell"):
         sb.fit(model, {"answer": ["yes", "no", "yes"]}, seed=1)
+
+
+def test_clauses_and_columns_reach_a_python_simulator():
+    def waits(rng, n, rate, speed):
+        return rng.exponential(1 / (rate * speed), n)
+
+    clauses = dict(where='lot != "trial"', counts="n", between="(3, inf) if missing(t)", within="(1, inf)")
+    model = sb.Model(
+        priors={"rate": "gamma(20, 20)"},
+        columns={"speed": "load / 2"},
+        simulators={"t": sb.Simulator(waits, given="speed", **clauses)},
+    )
+    data = {"t": [1.31, 2.42, None, -1], "n": [2, 1, 3, 1], "lot": ["a", "a", "a", "trial"], "load": [2] * 4}
+    estimate = sb.fit(model, data, seed=1, ess=400).summary()["rate"]
+    # Three failures in 8.04 of time since entry: the posterior is gamma(23, 28.04).
+    assert abs(estimate["mean"] - 23 / 28.04) < 4 * estimate["mcse_mean"] + 0.08 * estimate["sd"]

@@ -1,6 +1,5 @@
 //! Ranks models of the same data by their evidence.
 
-use std::collections::BTreeMap;
 use std::fmt;
 
 use serde::Serialize;
@@ -67,7 +66,7 @@ pub(crate) fn check_comparable(problems: &[(&str, Problem)]) -> Result<()> {
     if others.is_empty() {
         return Err(Error::input("a comparison needs at least two models or runs"));
     }
-    let explained: BTreeMap<String, Vec<String>> = reference.observations();
+    let explained = reference.observations();
     for (name, problem) in others {
         let own = problem.observations();
         if let Some(column) =

@@ -5,6 +5,7 @@
 
 mod body;
 mod check;
+mod data;
 mod density;
 mod error;
 mod exact;
@@ -12,16 +13,19 @@ mod formula;
 pub mod limits;
 mod model;
 mod ops;
+mod order;
 mod prior;
 mod summary;
 mod syntax;
 
 pub use body::{Body, Expr, Family, Stmt};
+pub use data::{Between, Censoring, Definition, RowFormula, Side};
 pub use density::{Distribution, Domain, special};
 pub use error::{ModelError, Span, closest, listed};
-pub use exact::{ExactLikelihood, Observation};
+pub use exact::{ExactLikelihood, ExactRow, Observation};
 pub use formula::{Formula, Step};
-pub use model::{Cells, Censoring, ColumnKind, ColumnUse, Label, Law, Model, Side, Term};
+pub use model::{Cells, ColumnKind, ColumnUse, Label, Law, Model, Term};
 pub use ops::{BinaryOp, UnaryOp};
+pub use order::Maker;
 pub use prior::{Derived, Parameter, Priors};
 pub use summary::{Statistic, Summary};

@@ -16,3 +16,7 @@ pub const BINNED_COLUMNS: usize = 6;
 pub const TERM_COLUMNS: usize = 200;
 /// The argument of an `intervals` clause.
 pub const INTERVALS: usize = 100_000;
+/// The rows that `lag` looks back.
+pub const LAG: usize = 1_000_000;
+/// The units that a term's rows stand for, all together. Sums of counts are exact well beyond it.
+pub const UNITS: u64 = 1_000_000_000_000;

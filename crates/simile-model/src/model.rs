@@ -1,7 +1,10 @@
 //! A checked model.
 
 use crate::error::{Fault, Source};
-use crate::{Body, Family, Formula, ModelError, Priors, Span, Summary, check, limits, syntax};
+use crate::{
+    Between, Body, Censoring, Definition, Family, Formula, ModelError, Priors, RowFormula, Span, Summary,
+    check, limits, syntax,
+};
 
 #[derive(Clone, Debug)]
 pub struct Model {
@@ -10,6 +13,10 @@ pub struct Model {
     pub terms: Vec<Term>,
     /// Every data column that the model names, each once.
     pub columns: Vec<ColumnKind>,
+    /// The columns that have a definition, each after those that it reads.
+    pub defined: Vec<usize>,
+    /// What looks like a slip, but is allowed.
+    pub warnings: Vec<String>,
     /// Every quoted string. The code of a label is its position here, counted from 1.
     pub labels: Vec<String>,
 }
@@ -21,7 +28,13 @@ pub struct Term {
     pub columns: Vec<ColumnUse>,
     /// The `given` clause, or the other columns that a density reads.
     pub given: Vec<ColumnUse>,
+    /// `where`
+    pub filter: Option<RowFormula>,
+    pub counts: Option<RowFormula>,
     pub censoring: Vec<Censoring>,
+    pub between: Vec<Between>,
+    /// `in`: the row could only have been seen above the first output, and at most at the second.
+    pub range: Option<RowFormula>,
     pub cells: Cells,
     pub summaries: Vec<Summary>,
     pub law: Law,
@@ -66,6 +79,10 @@ pub struct ColumnKind {
     pub numeric: Option<Span>,
     /// The labels that are compared with or assigned to its class.
     pub labels: Vec<Label>,
+    /// None for a column that the data supply.
+    pub definition: Option<Definition>,
+    /// Whether its values tell groups of rows apart, so that words and numbers may be mixed in it.
+    pub names_groups: bool,
 }
 
 /// A quoted string in the model.
@@ -76,25 +93,6 @@ pub struct Label {
     pub span: Span,
     /// Whether a variable takes it as a value here, or is only compared with it.
     pub assigned: bool,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Side {
-    /// The true value is at most the recorded one.
-    Left,
-    /// The true value is above the recorded one.
-    Right,
-}
-
-#[derive(Clone, Debug)]
-pub struct Censoring {
-    pub side: Side,
-    /// The position among the term's columns.
-    pub column: usize,
-    /// Reads `reads`, and no parameter.
-    pub condition: Formula,
-    pub reads: Vec<ColumnUse>,
-    pub span: Span,
 }
 
 /// The `intervals` or `width` clause.
@@ -136,30 +134,27 @@ impl Model {
         self.source.line(span)
     }
 
-    /// The term that gives the distribution of a column. A `logpdf` term only reads its columns.
-    pub fn maker_of(&self, column: usize) -> Option<usize> {
-        self.terms.iter().position(|term| term.makes(column))
+    /// The column at this position, where it is first named.
+    pub fn column(&self, index: usize) -> ColumnUse {
+        ColumnUse { index, name: self.columns[index].name.clone(), span: self.columns[index].span }
     }
 
-    /// The positions of the terms, each after those that make its covariates. In a checked model, none is
-    /// left out for being in a circle.
-    pub fn term_order(&self) -> Vec<usize> {
-        let makers: Vec<_> = (0..self.columns.len()).map(|column| self.maker_of(column)).collect();
-        let mut placed = vec![false; self.terms.len()];
-        let mut order = Vec::new();
-        loop {
-            let before = order.len();
-            for (index, term) in self.terms.iter().enumerate() {
-                let known = |given: &ColumnUse| makers[given.index].is_none_or(|maker| placed[maker]);
-                if !placed[index] && term.given.iter().all(known) {
-                    placed[index] = true;
-                    order.push(index);
-                }
-            }
-            if order.len() == before {
-                return order;
+    /// The columns that the data must have: those with no definition, unless `between` gives them whole.
+    pub fn needed_columns(&self) -> impl Iterator<Item = &ColumnKind> {
+        let mut needed = vec![false; self.columns.len()];
+        for term in &self.terms {
+            let own = term.columns.iter().enumerate().filter(|(position, _)| !term.may_lack(*position));
+            let clauses = term.clauses().flat_map(|clause| &clause.reads);
+            let read = own.map(|(_, column)| column).chain(term.conditioned_on()).chain(clauses);
+            read.for_each(|column| needed[column.index] = true);
+        }
+        for &column in self.defined.iter().rev() {
+            if let Some(definition) = self.columns[column].definition.as_ref().filter(|_| needed[column]) {
+                definition.sources().iter().for_each(|source| needed[source.index] = true);
             }
         }
+        let wanted = self.columns.iter().zip(needed);
+        wanted.filter(|(column, needed)| *needed && column.definition.is_none()).map(|(column, _)| column)
     }
 }
 
@@ -172,6 +167,34 @@ impl Term {
     /// Whether this is an `observe` term.
     pub fn is_exact(&self) -> bool {
         matches!(self.law, Law::Known { .. } | Law::LogDensity(_))
+    }
+
+    /// Whether it names a continuous distribution.
+    pub fn has_density(&self) -> bool {
+        matches!(self.law, Law::Known { family, .. } if !family.counts())
+    }
+
+    /// The formulas of all the clauses that tell what a row means.
+    pub fn clauses(&self) -> impl Iterator<Item = &RowFormula> {
+        let between = self.between.iter().flat_map(|clause| clause.condition.iter().chain([&clause.ends]));
+        let censoring = self.censoring.iter().map(|clause| &clause.condition);
+        self.filter.iter().chain(&self.counts).chain(between).chain(censoring).chain(&self.range)
+    }
+
+    /// The columns that the distribution of a row depends on.
+    pub fn conditioned_on(&self) -> impl Iterator<Item = &ColumnUse> {
+        self.given.iter().chain(self.range.iter().flat_map(|range| &range.reads))
+    }
+
+    /// Whether `between` gives every value of the column at this position, so that the data need not have it.
+    pub fn may_lack(&self, position: usize) -> bool {
+        self.between.iter().any(|clause| clause.column == position && clause.condition.is_none())
+    }
+
+    /// The place of the first clause that censors a column.
+    pub fn censoring_span(&self) -> Option<Span> {
+        let flagged = self.censoring.iter().map(|clause| clause.condition.span);
+        flagged.chain(self.between.iter().map(|clause| clause.ends.span)).next()
     }
 
     pub(crate) fn makes(&self, column: usize) -> bool {

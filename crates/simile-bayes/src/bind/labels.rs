@@ -16,6 +16,8 @@ pub(crate) struct Labels {
     pub all: Vec<(f64, String)>,
     /// From a cell's text.
     codes: HashMap<String, f64>,
+    /// The codes that a body can give.
+    possible: HashSet<u64>,
 }
 
 impl Labels {
@@ -26,6 +28,18 @@ impl Labels {
     pub fn text(&self, code: f64) -> Option<&str> {
         let position = self.all.binary_search_by(|(known, _)| known.total_cmp(&code)).ok()?;
         Some(&self.all[position].1)
+    }
+
+    /// Why no body gives this label, if none does.
+    pub fn objection(&self, code: f64) -> Option<String> {
+        let text = self.text(code).filter(|_| !self.possible.contains(&code.to_bits()))?;
+        let texts =
+            || self.all.iter().filter(|label| self.possible.contains(&label.0.to_bits())).map(|l| &*l.1);
+        let mend = match closest(text, texts()) {
+            Some(near) => format!("did you mean `{near}`?"),
+            None => format!("it gives {}", listed(texts())),
+        };
+        Some(format!("the model never gives the label {}; {mend}", listed([text])))
     }
 
     fn add(&mut self, code: f64, text: &str) {
@@ -54,21 +68,50 @@ impl Codes {
         found: impl Iterator<Item = Found<'a>>,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
+        let mut verdict = Ok(());
+        let codes = Self::with(model, found, |spelling| {
+            if verdict.is_ok() {
+                verdict = spelling.check_distinct().and_then(|()| spelling.check_compared(warnings));
+                warnings.extend(spelling.suspects());
+            }
+        });
+        verdict.map(|()| codes)
+    }
+
+    /// As `new`, for some columns only, which need not hold every label that the model expects.
+    pub fn unchecked<'a>(model: &Model, found: impl Iterator<Item = Found<'a>>) -> Self {
+        Self::with(model, found, |_| {})
+    }
+
+    fn with<'a>(
+        model: &Model,
+        found: impl Iterator<Item = Found<'a>>,
+        mut check: impl FnMut(&Spelling),
+    ) -> Self {
         let kinds = &model.checked.columns;
         let mut members: BTreeMap<usize, (&ColumnKind, Vec<Found>)> = BTreeMap::new();
         for kind in kinds.iter().filter(|kind| kind.numeric.is_none()) {
             members.entry(kind.class).or_insert((kind, Vec::new()));
         }
         let mut seen = HashSet::new();
-        for column in found.filter(|column| seen.insert((column.wanted.index, column.at))) {
+        for column in
+            found.filter(|column| column.kept.is_some() || seen.insert((column.wanted.index, column.at)))
+        {
             members.entry(kinds[column.wanted.index].class).and_modify(|(_, columns)| columns.push(column));
         }
         let mut classes = HashMap::new();
         for (class, (kind, columns)) in members {
-            let cells = || columns.iter().flat_map(Found::cells).filter(|cell| **cell != Cell::Missing);
+            let cells = || {
+                columns
+                    .iter()
+                    .flat_map(Found::kept_cells)
+                    .map(|(_, cell)| cell)
+                    .filter(|cell| **cell != Cell::Missing)
+            };
             // Where the model leaves it open, a few words among numbers are mistakes, not labels.
             let words = cells().filter(|cell| matches!(cell, Cell::Text(_))).count();
-            if kind.labels.is_empty() && 2 * words <= cells().count() {
+            let names_groups = columns.iter().any(|column| kinds[column.wanted.index].names_groups);
+            if kind.labels.is_empty() && 2 * words <= if names_groups { 0 } else { cells().count() } {
                 continue;
             }
             let mut labels = Labels::default();
@@ -80,13 +123,13 @@ impl Codes {
             others.iter().zip(first..).for_each(|(text, code)| labels.add(code as f64, text));
 
             let spelling = Spelling { model, kind, columns: &columns, labels: &labels, others: &others };
-            spelling.check_distinct()?;
-            spelling.check_observed()?;
-            spelling.check_compared(warnings)?;
-            warnings.extend(spelling.suspects());
+            check(&spelling);
+            let assigned = kind.labels.iter().filter(|label| label.assigned);
+            let assigned = assigned.map(|label| (label.index as f64 + 1.0).to_bits());
+            labels.possible = spelling.supplied().into_iter().chain(assigned).collect();
             classes.insert(class, labels);
         }
-        Ok(Self { class_of: kinds.iter().map(|kind| kind.class).collect(), classes })
+        Self { class_of: kinds.iter().map(|kind| kind.class).collect(), classes }
     }
 
     /// None for a column of numbers.
@@ -117,14 +160,14 @@ impl Spelling<'_> {
     fn has_body(&self, column: &Found) -> bool {
         let checked = &self.model.checked;
         checked
-            .maker_of(column.wanted.index)
-            .is_some_and(|term| matches!(checked.terms[term].law, Law::Simulated(_)))
+            .makers_of(column.wanted.index)
+            .any(|term| matches!(checked.terms[term].law, Law::Simulated(_)))
     }
 
     /// The codes that occur in the columns that no body makes.
     fn supplied(&self) -> HashSet<u64> {
-        let cells = self.columns.iter().filter(|column| !self.has_body(column)).flat_map(Found::cells);
-        cells.filter_map(|cell| self.labels.code(cell)).map(f64::to_bits).collect()
+        let cells = self.columns.iter().filter(|column| !self.has_body(column)).flat_map(Found::kept_cells);
+        cells.filter_map(|(_, cell)| self.labels.code(cell)).map(f64::to_bits).collect()
     }
 
     /// Refuses labels such as "1.1" and "1.10", which a table holds as one number.
@@ -135,7 +178,10 @@ impl Spelling<'_> {
             let Cell::Number(number) = Cell::parse(text(label)) else { continue };
             let first = *seen.entry(number.to_bits()).or_insert(text(label));
             if first != text(label)
-                && self.columns.iter().any(|column| column.cells().contains(&Cell::Number(number)))
+                && self
+                    .columns
+                    .iter()
+                    .any(|column| column.kept_cells().any(|(_, cell)| *cell == Cell::Number(number)))
             {
                 let message =
                     format!("in the data, \"{first}\" and \"{}\" are both read as {number}", text(label));
@@ -155,45 +201,21 @@ impl Spelling<'_> {
         self.others.iter().filter_map(move |other| {
             let what = match known().find(|known| known.to_lowercase() == other.to_lowercase()) {
                 Some(known) => format!("\"{known}\""),
-                None if ["?", ".", "missing", "null", "na"].contains(&&*other.to_lowercase()) => {
+                // Among labels, `none` is most often the name of a control.
+                None if simile_table::may_mean_missing(other) && !other.eq_ignore_ascii_case("none") => {
                     "a missing value".to_owned()
                 }
                 None => return None,
             };
-            let holds = |cell: &Cell| cell_text(cell) == *other;
-            let (column, row) = self
-                .columns
-                .iter()
-                .find_map(|column| Some((column, column.cells().iter().position(holds)?)))?;
+            let holds = |(_, cell): &(usize, &Cell)| cell_text(cell) == *other;
+            let (column, row) =
+                self.columns.iter().find_map(|column| Some((column, column.kept_cells().find(holds)?.0)))?;
             Some(
                 column
                     .error(row, &format!("\"{other}\" counts as a label of its own, not as {what}"))
                     .to_string(),
             )
         })
-    }
-
-    /// Refuses an observed label that the body can never give.
-    fn check_observed(&self) -> Result<()> {
-        let mut possible = self.supplied();
-        let assigned = self.kind.labels.iter().filter(|label| label.assigned);
-        possible.extend(assigned.map(|label| (label.index as f64 + 1.0).to_bits()));
-        let texts =
-            || self.labels.all.iter().filter(|label| possible.contains(&label.0.to_bits())).map(|l| &*l.1);
-        let impossible =
-            |cell: &Cell| self.labels.code(cell).is_some_and(|code| !possible.contains(&code.to_bits()));
-        for column in self.columns.iter().filter(|column| self.has_body(column)) {
-            if let Some(row) = column.cells().iter().position(impossible) {
-                let text = cell_text(&column.cells()[row]);
-                let mend = match closest(&text, texts()) {
-                    Some(near) => format!("did you mean `{near}`?"),
-                    None => format!("it gives {}", listed(texts())),
-                };
-                return Err(column
-                    .error(row, &format!("the model never gives the label {}; {mend}", listed([&*text]))));
-            }
-        }
-        Ok(())
     }
 
     /// A label that is compared with the data and never found there is an error if it looks misspelt, or if

@@ -1,22 +1,33 @@
 //! Matches a model's columns with the data, and reads each term's rows.
 
+mod cells;
+mod clauses;
+mod hints;
 mod labels;
 mod locate;
+mod replica;
 mod rows;
+mod tables;
 mod usage;
 
 use std::collections::HashMap;
 
+pub(crate) use cells::Reader;
+pub(crate) use clauses::Clause;
 pub(crate) use labels::Codes;
 pub(crate) use locate::{Found, Locator};
-pub(crate) use rows::{Reader, TermRows};
+pub(crate) use replica::Replica;
+use rows::TermReader;
+pub(crate) use rows::TermRows;
+pub(crate) use tables::Tables;
 pub(crate) use usage::TermUse;
 
-use crate::{Data, Model, Result};
+use crate::{Data, Error, Model, Result};
 
 /// A model's terms, read from the data.
 #[derive(Debug)]
 pub(crate) struct Binding {
+    pub tables: Tables,
     pub codes: Codes,
     pub terms: Vec<TermRows>,
     pub uses: Vec<TermUse>,
@@ -24,45 +35,70 @@ pub(crate) struct Binding {
 }
 
 impl Binding {
-    /// With `original`, the data are a replicate of that binding's: labels keep their codes, and the cells
-    /// alone say what is censored.
-    pub fn new(model: &Model, data: &Data, original: Option<&Binding>) -> Result<Self> {
-        let locator = Locator::new(model, data);
-        let places = model.checked.terms.iter().map(|term| locator.term(term, original.is_none()));
-        let places = places.collect::<Result<Vec<_>>>()?;
-        let mut warnings = Vec::new();
-        let codes = match original {
-            Some(original) => original.codes.clone(),
-            None => Codes::new(model, places.iter().flat_map(locate::Places::all), &mut warnings)?,
+    pub fn new(model: &Model, data: &Data) -> Result<Self> {
+        let tables = Tables::new(model, data)?;
+        let locator = Locator::new(model, &tables);
+        let places = model.checked.terms.iter().map(|term| locator.term(term)).collect::<Result<Vec<_>>>()?;
+        let readers = |codes| {
+            let reader = Reader { model, codes };
+            model.checked.terms.iter().zip(&places).map(move |(term, places)| TermReader {
+                reader,
+                term,
+                places,
+            })
         };
-        let reader = Reader { model, codes: &codes };
-        let (mut terms, mut uses) = (Vec::new(), Vec::new());
-        for (term, places) in model.checked.terms.iter().zip(&places) {
-            let (rows, usage) = reader.term(term, places)?;
-            warnings.extend(usage.warnings());
-            terms.push(rows);
-            uses.push(usage);
+
+        // `where` comes first, so that what the other rows hold has no say in the codes of labels.
+        let filters =
+            || places.iter().flat_map(|places| &places.filter).flat_map(|it| it.sources.iter().copied());
+        let codes = Codes::unchecked(model, filters());
+        let kept = readers(&codes).map(|reader| reader.kept()).collect::<Result<Vec<_>>>()?;
+        let mut found: Vec<Found> = filters().collect();
+        for (places, kept) in places.iter().zip(&kept) {
+            found.extend(places.all().map(|found| Found { kept: kept.as_deref(), ..found }));
         }
+        found.extend(locator.sources_of(&found));
+        let mut warnings = tables.warnings.clone();
+        let codes = Codes::new(model, found.iter().copied(), &mut warnings)?;
+
+        let read = readers(&codes).zip(&kept).map(|(reader, kept)| reader.read(kept.as_deref()));
+        let (terms, uses): (Vec<_>, Vec<_>) = read.collect::<Result<_>>()?;
+        check_disjoint(model, data, &terms)?;
+        warnings.extend(uses.iter().flat_map(TermUse::warnings));
         let unread =
             data.tables.iter().enumerate().filter(|(index, _)| terms.iter().all(|term| term.table != *index));
         warnings.extend(unread.map(|(_, table)| {
             format!("no term reads {}; to add its rows to a term's, put them in the same file", table.name)
         }));
-        warnings.extend(hidden_columns(model, data));
-        Ok(Self { codes, terms, uses, warnings })
+        warnings.extend(hints::hidden_columns(model, data));
+        let read = found.iter().map(|found| found.at).collect();
+        warnings.extend(hints::unread_counts(model, &tables, &terms, &read));
+        Ok(Self { tables, codes, terms, uses, warnings })
     }
 }
 
-/// In a density a name may be a column or a parameter, and the parameter wins.
-fn hidden_columns(model: &Model, data: &Data) -> Option<String> {
-    let derived = model.checked.priors.derived.iter().map(|derived| derived.name.as_str());
-    let hidden: Vec<_> =
-        model.parameters().chain(derived).filter(|name| data.names().any(|n| n == *name)).collect();
-    let has_density = model.checked.terms.iter().any(simile_model::Term::is_exact);
-    (has_density && !hidden.is_empty()).then(|| {
-        let names = simile_model::listed(hidden);
-        format!("the model declares {names}, so `observe` terms do not read the data's column of that name")
-    })
+/// Terms of the same column must not share a row.
+fn check_disjoint(model: &Model, data: &Data, terms: &[TermRows]) -> Result<()> {
+    let checked = &model.checked;
+    for column in (0..checked.columns.len()).filter(|&column| checked.makers_of(column).count() > 1) {
+        let mut owners = HashMap::new();
+        for term in checked.makers_of(column) {
+            let (read, line) = (&terms[term], checked.line(checked.terms[term].span));
+            for &row in &read.rows {
+                if let Some(first) = owners.insert((read.table, row), line) {
+                    let (table, name) = (&data.tables[read.table], &checked.columns[column].name);
+                    return Err(Error::Input(format!(
+                        "{}, line {}: the terms of `{name}` on lines {first} and {line} of {} both keep this row, \
+                         which would count it twice; change a `where`",
+                        table.name,
+                        table.lines[row],
+                        model.name()
+                    )));
+                }
+            }
+        }
+    }
+    Ok(())
 }
 
 /// The rows that share each distinct combination of covariates, in order of first appearance.

@@ -153,10 +153,12 @@ impl Understood {
             parameters: priors.parameters.iter().enumerate().map(parameter).collect(),
             derived: derived.collect(),
             terms: checked.terms.iter().enumerate().map(term).collect::<Result<_>>()?,
-            columns: checked.columns.iter().map(|column| column.name.clone()).collect(),
+            columns: checked.needed_columns().map(|column| column.name.clone()).collect(),
             tables,
-            warnings: problem
-                .map_or_else(|| unused_parameters(model).into_iter().collect(), Problem::warnings),
+            warnings: problem.map_or_else(
+                || checked.warnings.iter().cloned().chain(unused_parameters(model)).collect(),
+                Problem::warnings,
+            ),
         })
     }
 
@@ -194,6 +196,7 @@ impl TermRead {
         let mut text = format!("Line {}: {}\n", self.line, self.text);
         if let Some(rows) = &self.rows {
             text += &format!("  {} ({}): {rows}\n", rows.name, self.kind);
+            rows.clauses.iter().for_each(|clause| text += &format!("    {clause}\n"));
         }
         for (name, value) in &self.summaries {
             text += &format!("  {name} = {value}\n");

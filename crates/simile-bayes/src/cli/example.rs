@@ -31,7 +31,7 @@ macro_rules! example {
     };
 }
 
-const EXAMPLES: [Example; 10] = [
+const EXAMPLES: [Example; 15] = [
     example!("normal", "the smallest model"),
     example!("lognormal", "two parameters under vague priors"),
     example!("indirect", "a measurement taken at a random angle"),
@@ -42,6 +42,11 @@ const EXAMPLES: [Example; 10] = [
     example!("light", "an outlier: passage times of light (Newcomb 1882)"),
     example!("motors", "censoring and a covariate: insulation life (Nelson and Hahn 1972)"),
     example!("race", "a choice and a response time, by condition"),
+    example!("chips", "counts, and units that never fail: integrated circuits (Meeker 1987)"),
+    example!("exchanger", "inspections: heat-exchanger tubes (Meeker and Escobar 1998)"),
+    example!("shocks", "competing risks: shock absorbers (O'Connor 1985)"),
+    example!("residents", "late entry: Channing House (Hyde 1980)"),
+    example!("timeouts", "blank rows that are time-outs"),
 ];
 
 pub(super) fn run(args: &Args) -> Result<u8> {

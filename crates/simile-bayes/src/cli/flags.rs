@@ -123,7 +123,7 @@ impl Template {
 /// How data files are read.
 #[derive(clap::Args)]
 pub(super) struct Reading {
-    /// What separates the fields: comma, semicolon, tab, pipe, space, none, or one character
+    /// What separates the fields: comma, semicolon, tab, pipe, space, tabs, none, or one character
     #[arg(long, help_heading = READING)]
     delimiter: Option<Delimiter>,
     /// The decimal mark: point or comma

@@ -124,7 +124,13 @@ impl Work<'_> {
         }
         let host = Host::new(self.control, None, None);
         let stream = Stream::new(fit.settings().seed).named("predictive");
-        let (predictive, checked) = match predictive::simulate(self.problem, &outcome, &host, stream) {
+        let checks =
+            predictive::check_ranges(self.problem, &self.inference, &mut outcome, &host, stream.named("in"))
+                .and_then(|spent| {
+                    let (checks, simulations) = predictive::simulate(self.problem, &outcome, &host, stream)?;
+                    Ok((checks, simulations + spent))
+                });
+        let (predictive, checked) = match checks {
             // The draws matter more than their picture.
             Err(FitError::Stopped | FitError::EndlessLoop { .. }) => (Vec::new(), 0),
             other => other.map_err(|error| fit_error(self.problem.model(), error))?,

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use simile_infer::{Column, FitError, Host, Journal, Order, Outcome, Runner, SimulatedTerm, Stream, Value};
+use simile_infer::{
+    Column, FitError, Host, Journal, Order, Outcome, Row, Runner, SimulatedTerm, Stream, Value,
+};
 use simile_report::{Group, Predictive, Term};
 
 use crate::Problem;
@@ -12,6 +14,8 @@ const REPLICATES: usize = 100;
 const REPLICATE_ROWS: usize = 500_000;
 /// Rows at the centre of the posterior: fewer than a small part of the fit, however slow the simulator.
 const CENTRE_ROWS: usize = 60_000;
+/// The units of a term that are simulated for each replicate. Beyond them, each stands for several.
+const MOST_UNITS: usize = 20_000;
 
 /// A check for each term that can be simulated, and the simulations that they took.
 pub(super) fn simulate(
@@ -32,16 +36,20 @@ pub(super) fn simulate(
     runner.report("checking the fit", None);
     let mut checks = Vec::new();
     for (index, term) in checked.simulated.iter().enumerate() {
-        let rows = term.rows();
+        let share = (MOST_UNITS as f64 / term.rows() as f64).min(1.0);
+        let copies = |row: &Row| (row.count as f64 * share).ceil() as usize;
+        let rows: usize = term.groups.iter().flat_map(|group| &group.rows).map(copies).sum();
         let replicates = (REPLICATE_ROWS / (rows * term.simulations_per_row())).clamp(10, REPLICATES);
         let repeats = (CENTRE_ROWS / rows).min(30 * CENTRE_ROWS / (rows * term.simulations_per_row())).max(1);
         let mut groups = Vec::new();
         for (group, observed) in term.groups.iter().enumerate() {
+            let each = || observed.rows.iter().flat_map(|row| std::iter::repeat_n(row, copies(row)));
+            let size = each().count();
             let order = |number: usize, parameters, repeats: usize| Order {
                 term: index,
                 group,
                 parameters,
-                rows: (repeats * observed.rows.len()) as u64,
+                rows: (repeats * size) as u64,
                 stream: stream.child(index).child(group).child(number),
             };
             let mut orders: Vec<Order> =
@@ -50,7 +58,9 @@ pub(super) fn simulate(
             let mut replicates = runner.sample(&orders)?;
             groups.push(Group {
                 given: observed.given.clone(),
-                rows: observed.rows.iter().map(|row| row.values.iter().map(value).collect()).collect(),
+                rows: each().map(|row| row.values.iter().map(value).collect()).collect(),
+                weights: each().map(|row| row.count as f64 / copies(row) as f64).collect(),
+                entries: Vec::new(),
                 centre: replicates.pop().unwrap_or_default(),
                 replicates,
                 edges: outcome
@@ -61,9 +71,39 @@ pub(super) fn simulate(
                     .unwrap_or_default(),
             });
         }
-        checks.push(report_term(term, groups).summarise());
+        let mut term = report_term(term, groups);
+        if problem.is_truncated(index) {
+            term.pool_ranges();
+        }
+        checks.push(term.summarise());
     }
     Ok((checks, runner.simulations()))
+}
+
+/// What the ranges of simulated terms leave in doubt, and the simulations that it took to see.
+pub(super) fn check_ranges(
+    problem: &Problem,
+    fitted: &simile_infer::Problem,
+    outcome: &mut Outcome,
+    host: &dyn Host,
+    stream: Stream,
+) -> Result<u64, FitError> {
+    // Each end of each parameter's range, where the bound would be met first, and some draws between.
+    const SPREAD: usize = 10;
+    let columns: Vec<Vec<f64>> =
+        outcome.quantities.iter().filter(|q| !q.is_derived).map(|q| q.chains.concat()).collect();
+    let count = columns.first().map_or(0, Vec::len);
+    let ends = columns.iter().take(2 * SPREAD).flat_map(|column| {
+        let mut order: Vec<usize> = (0..count).collect();
+        order.sort_by(|&a, &b| column[a].total_cmp(&column[b]));
+        [0.02, 0.98].map(|p| order.get((p * count as f64) as usize).copied())
+    });
+    let chosen = ends.flatten().chain((0..SPREAD.min(count)).map(|draw| draw * count / SPREAD));
+    let draws: Vec<Vec<f64>> =
+        chosen.map(|draw| columns.iter().map(|column| column[draw]).collect()).collect();
+    let (findings, simulations) = problem.rare_ranges(fitted, &draws, host, stream)?;
+    outcome.findings.extend(findings);
+    Ok(simulations)
 }
 
 /// The draw nearest the medians. Unlike the medians themselves, it never lies between two modes.

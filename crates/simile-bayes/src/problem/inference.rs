@@ -22,7 +22,7 @@ impl Problem {
         }
         let (mut exact, mut simulated) = (Vec::<Arc<dyn ExactTerm>>::new(), Vec::new());
         for (index, (term, read)) in terms.iter().zip(&self.binding.terms).enumerate() {
-            match ExactLikelihood::new(term, (0..read.rows.len()).map(|row| read.observation(row))) {
+            match ExactLikelihood::weighted(term, (0..read.rows.len()).map(|row| read.exact_row(row))) {
                 Some(likelihood) => exact.push(Arc::new(Observed { model: self.model.clone(), likelihood })),
                 None => simulated.push(self.simulated_term(index)?),
             }
@@ -41,7 +41,15 @@ impl Problem {
         }
     }
 
-    fn simulated_term(&self, index: usize) -> Result<SimulatedTerm> {
+    /// Whether this term of [`Self::checkable`] has the ends of a range among its covariates.
+    pub(crate) fn is_truncated(&self, checked: usize) -> bool {
+        let terms = self.model.checked.terms.iter().enumerate();
+        let term = terms.filter(|(index, _)| self.simulators.of(*index).is_ok()).nth(checked);
+        term.is_some_and(|(_, term)| term.range.is_some() && term.summaries.is_empty())
+    }
+
+    /// A term's rows as they were read. The ends of an `in` range are its last two covariates.
+    pub(super) fn rows_as_read(&self, index: usize) -> Result<SimulatedTerm> {
         let (term, read) = (&self.model.checked.terms[index], &self.binding.terms[index]);
         let table = &self.data.tables[read.table];
         let column = |column: &ColumnUse| {
@@ -51,15 +59,17 @@ impl Problem {
         let row = |row: usize| Row {
             line: table.lines[read.rows[row]],
             values: read.values[row].clone(),
-            count: 1,
+            count: read.counts[row],
         };
         let group =
             |(given, rows): (_, Vec<usize>)| Group { given, rows: rows.into_iter().map(row).collect() };
-        let mut rows = SimulatedTerm {
+        let ends = term.range.iter().flat_map(|_| ["above", "up to"]);
+        let ends = ends.map(|end| Column { name: format!("seen {end}"), labels: Vec::new() });
+        Ok(SimulatedTerm {
             name: term.name(),
             columns: term.columns.iter().map(column).collect(),
-            given: term.given.iter().map(column).collect(),
-            groups: groups(&read.given, read.rows.len()).into_iter().map(group).collect(),
+            given: term.given.iter().map(column).chain(ends).collect(),
+            groups: groups(&read.conditions(), read.rows.len()).into_iter().map(group).collect(),
             grid: match &term.cells {
                 Cells::Unspecified => Grid::Unspecified,
                 Cells::Intervals(count) => Grid::Intervals(*count),
@@ -67,25 +77,29 @@ impl Problem {
             },
             summarises: None,
             file: table.name.clone(),
-            simulator: self.simulators.of(index)?.clone(),
+            simulator: self.simulators.of(index)?,
             readings: Vec::new(),
-        };
+        })
+    }
+
+    fn simulated_term(&self, index: usize) -> Result<SimulatedTerm> {
+        let (term, rows) = (&self.model.checked.terms[index], self.rows_as_read(index)?);
         if term.summaries.is_empty() {
-            rows.reconcile_bounds();
-            return Ok(rows);
+            return Ok(reconciled(rows, term));
         }
+        let line = rows.groups[0].rows[0].line;
         let values = self.observed_summaries(index)?.into_iter().map(Value::Exact).collect();
         let summary = |name: &String| Column { name: name.clone(), labels: Vec::new() };
         Ok(SimulatedTerm {
             columns: term.summaries.iter().map(|entry| summary(&entry.name)).collect(),
             given: Vec::new(),
-            groups: vec![Group { given: Vec::new(), rows: vec![Row { values, ..row(0) }] }],
-            summarises: Some(read.rows.len()),
+            groups: vec![Group { given: Vec::new(), rows: vec![Row { values, line, count: 1 }] }],
+            summarises: Some(rows.rows()),
             simulator: Arc::new(Summariser {
                 simulator: rows.simulator,
                 summaries: term.summaries.clone(),
                 columns: term.columns.len(),
-                groups: rows.groups.into_iter().map(|group| (group.given, group.rows.len())).collect(),
+                groups: rows.groups.iter().map(|group| (group.given.clone(), group.units())).collect(),
             }),
             ..rows
         })
@@ -97,12 +111,23 @@ impl Problem {
         if term.summaries.is_empty() {
             return Ok(Vec::new());
         }
+        // Every simulation is a data set with a row for each unit, and the data are summarised as one.
+        let units = read.units() as usize;
+        if let Some(counts) = term.counts.as_ref().filter(|_| units > simile_table::MAX_LINES) {
+            let message = format!("`summaries` would simulate all {units} units for each data set");
+            return Err(self.model.error(
+                counts.span,
+                message,
+                "remove `summaries`, and the rows are binned",
+            ));
+        }
         let mut columns = vec![Vec::new(); term.columns.len() + term.given.len()];
-        for row in 0..read.rows.len() {
-            columns.iter_mut().zip(read.observation(row).1).for_each(|(column, value)| column.push(value));
+        for row in (0..read.rows.len()).map(|row| read.exact_row(row)) {
+            let repeated = |value| std::iter::repeat_n(value, row.count as usize);
+            columns.iter_mut().zip(&row.values).for_each(|(column, &value)| column.extend(repeated(value)));
         }
         let columns: Vec<_> = columns.iter().map(Vec::as_slice).collect();
-        let values = summarise(&term.summaries, &columns, read.rows.len()).concat();
+        let values = summarise(&term.summaries, &columns, units).concat();
         match term.summaries.iter().zip(&values).find(|(_, value)| !value.is_finite()) {
             None => Ok(values),
             Some((summary, value)) => {
@@ -114,6 +139,20 @@ impl Problem {
             }
         }
     }
+}
+
+/// Reads bounds beside rounded values as classes, except in the columns of `between`, whose ends are as written.
+fn reconciled(written: SimulatedTerm, term: &simile_model::Term) -> SimulatedTerm {
+    let mut rows = written.clone();
+    rows.reconcile_bounds();
+    for column in term.between.iter().map(|clause| clause.column) {
+        let originals = written.groups.iter().flat_map(|group| &group.rows);
+        for (row, original) in rows.groups.iter_mut().flat_map(|group| &mut group.rows).zip(originals) {
+            row.values[column] = original.values[column];
+        }
+        rows.readings.retain(|reading| reading.name != format!("bounds of {}", term.columns[column].name));
+    }
+    rows
 }
 
 struct ModelPrior {

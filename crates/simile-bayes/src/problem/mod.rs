@@ -1,6 +1,9 @@
 //! A model bound to its data, with whatever the caller supplies.
 
 mod inference;
+#[cfg(test)]
+mod properties;
+mod ranges;
 mod replicate;
 mod template;
 #[cfg(test)]
@@ -11,7 +14,7 @@ use std::sync::Arc;
 
 use simile_infer::{ExactTerm, Simulator, Value};
 
-use crate::bind::{Binding, TermUse};
+use crate::bind::{Binding, Replica, TermUse};
 use crate::simulators::{Simulators, Supplier};
 use crate::{Data, Model, Result};
 
@@ -42,6 +45,8 @@ pub struct Problem {
     model: Model,
     data: Data,
     binding: Arc<Binding>,
+    /// How the data came from the observed ones, if they are simulated.
+    replica: Option<Arc<Replica>>,
     simulators: Simulators,
     supplied_exact: Vec<Arc<dyn ExactTerm>>,
 }
@@ -52,7 +57,8 @@ impl Problem {
         let problem = Self {
             model: model.clone(),
             data: data.clone(),
-            binding: Arc::new(Binding::new(model, data, None)?),
+            binding: Arc::new(Binding::new(model, data)?),
+            replica: None,
             simulators: Simulators::new(model),
             supplied_exact: Vec::new(),
         };
@@ -89,7 +95,7 @@ impl Problem {
     /// What looks wrong in the model or the data, but does not stop a fit.
     pub fn warnings(&self) -> Vec<String> {
         let unused = unused_parameters(&self.model).filter(|_| self.supplied_exact.is_empty());
-        self.binding.warnings.iter().cloned().chain(unused).collect()
+        self.model.checked.warnings.iter().chain(&self.binding.warnings).cloned().chain(unused).collect()
     }
 
     /// Supplies simulators that need to know the names and the labels of their terms.
@@ -113,9 +119,9 @@ impl Problem {
         self.supplied_exact.len()
     }
 
-    /// Each column or summary that the terms explain, with its values spelled out and sorted.
-    pub(crate) fn observations(&self) -> BTreeMap<String, Vec<String>> {
-        let mut observations = BTreeMap::<String, Vec<String>>::new();
+    /// Each column or summary that the terms explain, with the units that have each value, spelled out.
+    pub(crate) fn observations(&self) -> BTreeMap<String, BTreeMap<String, u64>> {
+        let mut observations = BTreeMap::<String, BTreeMap<String, u64>>::new();
         for (term, read) in self.model.checked.terms.iter().zip(&self.binding.terms) {
             let summaries: String =
                 term.summaries.iter().map(|summary| format!(" by {}", summary.name)).collect();
@@ -126,15 +132,14 @@ impl Problem {
                     Some((_, label)) => label.clone(),
                     None => format!("{value:?}"),
                 };
-                let values =
-                    read.values.iter().map(|row| row[index]).filter(|value| *value != Value::Missing);
-                observations
-                    .entry(column.name.to_lowercase() + &summaries)
-                    .or_default()
-                    .extend(values.map(spell));
+                let units = observations.entry(column.name.to_lowercase() + &summaries).or_default();
+                for (row, count) in read.values.iter().zip(&read.counts) {
+                    if row[index] != Value::Missing {
+                        *units.entry(spell(row[index])).or_default() += count;
+                    }
+                }
             }
         }
-        observations.values_mut().for_each(|values| values.sort_unstable());
         observations
     }
 

@@ -37,7 +37,7 @@ impl Simulator for Fixed {
 #[test]
 fn clauses_and_cells_give_half_open_ranges() {
     let terms = "simulate y right_censored s == \"alive\" left_censored s == \"low\" { y = m }";
-    let csv = "y,s\n1,dead\n2,alive\n3,low\n>4,\n>=5,alive\n<6,dead\n<=7,dead\n8..9,dead\n,alive\n";
+    let csv = "y,s\n1,dead\n2,alive\n3,low\n>4,\n>=5,alive\n<6,dead\n<=7,dead\n8..9,dead\n,dead\n";
     let problem = problem(terms, csv);
     let expected = [
         Value::Exact(1.0),
@@ -200,4 +200,95 @@ fn what_cannot_be_replicated_is_refused() {
     assert!(refusal("observe y ~ logpdf(m * y)").to_string().contains("cannot be simulated"));
     let failure = refusal("simulate y { y = log(m) }");
     assert!(failure.exit_code() == 1 && failure.to_string().contains("at m = -1"), "{failure}");
+}
+
+fn log_likelihood(terms: &str, csv: &str, m: f64) -> f64 {
+    problem(terms, csv).inference().unwrap().exact[0].log_likelihood(&[m]).unwrap()
+}
+
+#[track_caller]
+fn assert_close(found: f64, expected: f64) {
+    assert!((found - expected).abs() < 1e-10 * expected.abs().max(1.0), "{found} should be {expected}");
+}
+
+#[test]
+fn truncation_divides_by_the_probability_of_the_range() {
+    // An exponential forgets its past, so only the time since entry counts.
+    let late = "observe t ~ exponential(m) in (entry, inf) right_censored c counts n";
+    let csv = "t,entry,c,n\n5,2,0,1000000\n4,1,1,2\n3,,0,1\n<=4,3,0,1\n";
+    let expected = 1e6 * (2f64.ln() - 6.0) - 12.0 + (2f64.ln() - 6.0) + (1.0 - (-2f64).exp()).ln();
+    assert_close(log_likelihood(late, csv, 2.0), expected);
+    let positive = log_likelihood("observe k ~ poisson(m) in (0, inf)", "k\n1\n", 2.0);
+    assert_close(positive, (2.0 / 2f64.exp_m1()).ln());
+}
+
+#[test]
+fn between_is_open_below_and_taken_as_written() {
+    let csv = "lo,hi\n1,2\n3,4\n";
+    assert_close(
+        log_likelihood("observe k ~ binomial(4, m) between (lo, hi)", csv, 0.5),
+        (6.0 / 256f64).ln(),
+    );
+    let term = simulated(&problem("simulate y between (lo, hi) { y = m }", csv));
+    let written = [[1f64, 2.0], [3.0, 4.0]].map(|[lo, hi]| Value::Within(lo.next_up(), hi.next_up()));
+    assert_eq!((values(&term).concat(), term.readings.len()), (written.to_vec(), 0));
+}
+
+#[test]
+fn infinity_is_a_covariate_a_bound_and_a_value_of_a_log_density() {
+    assert_close(log_likelihood("observe y ~ exponential(m + 1 / x)", "y,x\n1,Inf\n2..Inf,Inf\n", 1.0), -3.0);
+    assert_close(log_likelihood("observe y ~ logpdf(-m * min(y, 5))", "y\nInf\n1\n", 1.0), -6.0);
+}
+
+#[test]
+fn a_censored_row_may_have_a_label_that_is_no_outcome() {
+    for law in ["{ t = m; mode = ifelse(m > 0, \"a\", \"b\") }", "external"] {
+        let terms = format!("simulate t, mode right_censored t if mode == \"none yet\" {law}");
+        let problem = problem(&terms, "t,mode\n1,a\n2,none yet\n>3,b\n");
+        let known = problem.binding.terms[0].values.iter().map(|row| row[1] != Value::Missing);
+        assert_eq!(known.collect::<Vec<_>>(), [true, false, true]);
+    }
+}
+
+#[test]
+fn computed_columns_and_lags_follow_the_file() {
+    let terms = "column z = ifelse(x > 2, NA, 10 * x)\ncolumn back = lag(y, by = who)
+                 simulate y given back, z, far where not missing(back + z) external\ncolumn far = lag(y + 1, 2)";
+    let problem = problem(terms, "y,x,who\n1,1,a\n2,?!,7\n3,1,a\n4,3,7\n5,2,7\n6,1,\n");
+    assert_eq!(problem.binding.terms[0].given, [[1.0, 4.0], [10.0, 20.0], [2.0, 4.0]]);
+}
+
+#[test]
+fn a_simulator_is_drawn_again_until_it_is_in_range() {
+    let term = simulated(&problem("simulate y in (lo, 9) { y = exponential(m) }", "y,lo\n5,4\n"));
+    let draw = |m: f64, rows| {
+        term.simulator.simulate(&Request::new(&[m], &term.groups[0].given, rows, 1)).unwrap().remove(0)
+    };
+    let (rows, tail) = (draw(1.0, 40_000), (-5f64).exp());
+    assert!(rows.iter().all(|y| 4.0 < *y && *y <= 9.0));
+    let mean = rows.iter().sum::<f64>() / 40_000.0;
+    assert!((mean - (5.0 - 5.0 * tail / (1.0 - tail))).abs() < 4.0 / 200.0, "{mean}");
+    // At the least share that is trusted no row is lost, and far below it the work stops at once.
+    assert!(draw(-crate::simulators::LEAST_SHARE.ln() / 4.0, 500).iter().all(|y| !y.is_nan()));
+    assert!(draw(10.0, 1_000_000).iter().all(|y| y.is_nan()));
+}
+
+#[test]
+fn a_replicate_keeps_units_that_come_out_alike_together() {
+    let terms = "simulate t counts n between (10, inf) if missing(t) where n < 1e7 {
+                     t = ifelse(bernoulli(m), 1 + bernoulli(0.5), inf) }";
+    let replica = problem(terms, "t,n\n2,10\n,999990\njunk,1e7\n").replicate(&[0.01], 1).unwrap();
+    let read = &replica.binding.terms[0];
+    assert!(read.rows.len() <= 6 && read.units() == 1_000_000);
+    let failed = read.values.iter().zip(&read.counts).filter(|(row, _)| row[0].exact().is_some());
+    assert!((failed.map(|(_, &count)| count as f64).sum::<f64>() - 1e4).abs() < 4.0 * 9900f64.sqrt());
+}
+
+#[test]
+fn another_model_computes_its_column_from_the_replicate() {
+    let csv = "y,x\n1,2\n3,4\n";
+    let replica = problem("simulate y given x { y = m * x }", csv).replicate(&[5.0], 1).unwrap();
+    let logs = problem("column ly = log10(y)\nobserve ly ~ normal(m * lag(y)) where x > 2", csv);
+    let read = &logs.on_data_of(&replica).unwrap().binding.terms[0];
+    assert_eq!((&read.values, &read.given), (&vec![vec![Value::Exact(20f64.log10())]], &vec![vec![1.0]]));
 }

@@ -1,17 +1,158 @@
-//! The covariates of simulated rows.
+//! What simulated rows take from the data or from `--at`: their covariates, and which terms have a value in them.
 
-use simile_model::{ColumnUse, Law};
+use simile_model::{ColumnUse, Definition, Law, RowFormula};
 use simile_table::{Cell, Column, Table};
 
-use crate::bind::{Codes, Found, Locator, Reader};
+use crate::bind::{Clause, Codes, Found, Locator, Reader, Tables};
 use crate::{Data, Error, Model, Result, Setting};
 
 pub(super) struct Design {
     pub codes: Codes,
-    /// Each covariate's position among the model's columns, and its values, which repeat.
-    pub covariates: Vec<(usize, Vec<f64>)>,
-    /// How many rows the data give covariates for.
+    /// The columns that are taken as they are, and written before those of the terms.
+    pub covariates: Vec<ColumnUse>,
+    /// Columns of counts. Every row is one unit, so they are written as 1.
+    pub ones: Vec<ColumnUse>,
+    /// For each column of the model, whether it is worked out by its definition as the rows are made.
+    pub computed: Vec<bool>,
+    /// Whether a row depends on those before it.
+    pub has_lags: bool,
+    pub sources: Vec<Source>,
+    /// How many units the data stand for.
     pub rows: Option<usize>,
+}
+
+/// The rows of one table, which repeat.
+#[derive(Default)]
+pub(super) struct Source {
+    /// The units up to the end of each row.
+    ends: Vec<u64>,
+    /// By position among the model's columns. That of a simulated column holds its starting values.
+    pub columns: Vec<(usize, Vec<f64>)>,
+    /// For some terms, the units in each row that have a value: none where `where` does not hold.
+    pub counts: Vec<(usize, Vec<u64>)>,
+}
+
+impl Source {
+    /// The row that a simulated row comes from, and its number among that row's units.
+    pub fn origin(&self, row: usize) -> (usize, u64) {
+        let unit = row as u64 % self.ends[self.ends.len() - 1];
+        let origin = self.ends.partition_point(|&end| end <= unit);
+        (origin, unit - origin.checked_sub(1).map_or(0, |before| self.ends[before]))
+    }
+}
+
+/// The columns that the terms need, sorted by where their values come from.
+pub(super) struct Needs {
+    pub covariates: Vec<ColumnUse>,
+    computed: Vec<bool>,
+    /// Simulated columns that are read through `lag`.
+    pub lagged: Vec<ColumnUse>,
+}
+
+impl Needs {
+    /// `is_ready` tells the columns that are to be taken as they are, although they have a definition.
+    pub fn new(model: &Model, terms: &[usize], is_ready: impl Fn(&ColumnUse) -> bool) -> Self {
+        let checked = &model.checked;
+        let mut needs =
+            Self { covariates: Vec::new(), computed: vec![false; checked.columns.len()], lagged: Vec::new() };
+        let mut terms = terms.to_vec();
+        terms.sort_unstable();
+        let wanted = terms.iter().flat_map(|&term| checked.terms[term].conditioned_on());
+        let mut waiting: Vec<(&ColumnUse, bool)> = wanted.map(|column| (column, false)).collect();
+        waiting.reverse();
+        while let Some((column, is_lagged)) = waiting.pop() {
+            let definition = checked.columns[column.index].definition.as_ref().filter(|_| !is_ready(column));
+            let list = match definition {
+                _ if checked.is_made(column.index) && !is_lagged => continue,
+                _ if checked.is_made(column.index) => &mut needs.lagged,
+                None => &mut needs.covariates,
+                Some(definition) => {
+                    if !std::mem::replace(&mut needs.computed[column.index], true) {
+                        let is_lagged = is_lagged || matches!(definition, Definition::Lag { .. });
+                        waiting
+                            .extend(definition.sources().into_iter().rev().map(|source| (source, is_lagged)));
+                    }
+                    continue;
+                }
+            };
+            if list.iter().all(|known| known.index != column.index) {
+                list.push(column.clone());
+            }
+        }
+        needs
+    }
+}
+
+/// Values that are set by hand make a table of one row, which is read like any other. It comes last.
+fn with_settings(data: &Data, at: &[(String, Setting)]) -> Data {
+    let column = |(name, setting): &(String, Setting)| {
+        let cell = match setting {
+            Setting::Number(value) => Cell::Number(*value),
+            Setting::Label(text) => Cell::parse(text),
+        };
+        Column { name: name.clone(), cells: vec![cell] }
+    };
+    let columns = at.iter().map(column).collect();
+    data.clone().and(Data::from_tables([Table {
+        name: "--at".into(),
+        columns,
+        lines: vec![1],
+        notes: vec![],
+    }]))
+}
+
+/// Finds columns in the data or among the settings.
+struct Finder<'a> {
+    model: &'a Model,
+    at: &'a [(String, Setting)],
+    /// In the data alone, and in the data with the settings.
+    data: Locator<'a>,
+    all: Locator<'a>,
+    /// The position of the table of settings, which is the number of the others.
+    set: usize,
+}
+
+impl<'a> Finder<'a> {
+    fn is_set(&self, column: &ColumnUse) -> bool {
+        self.at.iter().any(|(name, _)| *name == column.name)
+    }
+
+    /// Whether a column with a definition is set by hand, or is in the data without what it is made from.
+    fn is_ready(&self, column: &'a ColumnUse) -> bool {
+        let definition = self.model.checked.columns[column.index].definition.iter();
+        let is_absent =
+            |source: &'a ColumnUse| !self.is_set(source) && self.data.matches(source, None).is_empty();
+        self.is_set(column)
+            || !self.data.matches(column, None).is_empty()
+                && definition.flat_map(|it| it.sources()).any(is_absent)
+    }
+
+    /// `what` is the value that is wanted of it.
+    fn find(&self, wanted: &'a ColumnUse, what: &str) -> Result<Found<'a>> {
+        let ColumnUse { name, span, .. } = wanted;
+        if self.is_set(wanted) {
+            return self.all.find(wanted, Some(self.set));
+        } else if self.set == 0 {
+            let mend = format!("name a data file that has this column, or, with --at, add `{name}=…`");
+            return Err(self.model.error(*span, format!("the covariate `{name}` has no {what}"), mend));
+        }
+        self.data.find(wanted, None)
+    }
+
+    /// A clause in the first table that has all its columns: the settings, or one with covariates, or any.
+    fn clause(&self, written: &'a RowFormula, found: &[Found]) -> Option<(usize, Clause<'a>)> {
+        let set = written.reads.iter().any(|column| self.is_set(column)).then_some(self.set);
+        let tables =
+            found.iter().map(|found| found.at.0).filter(|&table| table != self.set).chain(0..self.set);
+        set.into_iter().chain(tables).find_map(|table| Some((table, self.all.clause(written, table).ok()?)))
+    }
+}
+
+/// A term's `where` and `counts`, where the data have their columns, each with its table.
+struct Weighed<'a> {
+    term: usize,
+    filter: Option<(usize, Clause<'a>)>,
+    counts: Option<(usize, Clause<'a>)>,
 }
 
 impl Design {
@@ -19,59 +160,170 @@ impl Design {
         model: &Model,
         data: &Data,
         at: &[(String, Setting)],
-        covariates: &[&ColumnUse],
+        terms: &[usize],
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        // Values that are set by hand make a table of one row, which is read like any other.
-        let column = |(name, setting): &(String, Setting)| {
-            let cell = match setting {
-                Setting::Number(value) => Cell::Number(*value),
-                Setting::Label(text) => Cell::parse(text),
-            };
-            Column { name: name.clone(), cells: vec![cell] }
-        };
-        let set = Table {
-            name: "--at".into(),
-            columns: at.iter().map(column).collect(),
-            lines: vec![1],
-            notes: vec![],
-        };
-        let set_index = data.tables.len();
+        let checked = &model.checked;
+        let (tables, all) = (Tables::new(model, data)?, Tables::new(model, &with_settings(data, at))?);
+        let columns: Vec<_> = (0..checked.columns.len()).map(|index| checked.column(index)).collect();
+        let set = data.tables.len();
+        let finder =
+            Finder { model, at, data: Locator::new(model, &tables), all: Locator::new(model, &all), set };
+        let needs = Needs::new(model, terms, |column| finder.is_ready(&columns[column.index]));
+        let is_lag =
+            |column: usize| matches!(checked.columns[column].definition, Some(Definition::Lag { .. }));
+        let has_lags = (0..columns.len()).any(|column| needs.computed[column] && is_lag(column));
 
-        let locator = Locator::new(model, data);
-        let mut found = Vec::new();
-        for &wanted in covariates {
-            let ColumnUse { name, span, .. } = wanted;
-            found.push(match at.iter().position(|(given, _)| given == name) {
-                Some(position) => Found { wanted, table: &set, at: (set_index, position) },
-                None if data.tables.is_empty() => {
-                    let mend =
-                        format!("name a data file that has this column, or, with --at, add `{name}=…`");
-                    return Err(model.error(*span, format!("the covariate `{name}` has no value"), mend));
-                }
-                None => locator.find(wanted, None)?,
-            });
-        }
-        // An external simulator's labels are known only from the data.
-        let external = model.checked.terms.iter().filter(|term| matches!(term.law, Law::External));
-        let observed =
-            external.flat_map(|term| &term.columns).flat_map(|column| locator.matches(column, None));
-        let codes = Codes::new(model, found.iter().copied().chain(observed), warnings)?;
-
-        let reader = Reader { model, codes: &codes };
-        let (mut values, mut longest) = (Vec::new(), None);
-        for column in &found {
-            let neighbours: Vec<_> = found.iter().filter(|other| other.at.0 == column.at.0).collect();
-            let is_used = |row: &usize| neighbours.iter().any(|other| other.cells()[*row] != Cell::Missing);
-            let value = |row| Ok(reader.covariate(column, row)?.unwrap_or(f64::NAN));
-            let read = (0..column.cells().len()).filter(is_used).map(value).collect::<Result<Vec<f64>>>()?;
-            if read.iter().all(|value| value.is_nan()) {
-                let (file, name) = (&column.table.name, &column.wanted.name);
-                return Err(Error::Input(format!("{file} has no value for the covariate `{name}`")));
+        let covariates = needs.covariates.iter().map(|column| finder.find(column, "value"));
+        let covariates = covariates.collect::<Result<Vec<_>>>()?;
+        let starts = needs.lagged.iter().map(|column| finder.find(column, "starting value"));
+        let mut found = [covariates.clone(), starts.collect::<Result<_>>()?].concat();
+        // Where there are lags, a row that has none yet takes a starting value, whatever `where` says of it.
+        let from_lags = checked.computed_from(|column| has_lags && is_lag(column));
+        let mut weighed = Vec::new();
+        for &term in terms {
+            let written = &checked.terms[term];
+            let filter =
+                written.filter.as_ref().filter(|it| it.reads.iter().all(|read| !from_lags[read.index]));
+            let counts = written.counts.as_ref().filter(|_| !has_lags);
+            let [filter, counts] = [filter, counts].map(|clause| finder.clause(clause?, &covariates));
+            if let Some(unread) = written.filter.as_ref().filter(|_| filter.is_none())
+                && written.columns.iter().any(|column| checked.makers_of(column.index).count() > 1)
+            {
+                let mend = "name a data file that has its columns, or set them with --at";
+                return Err(model.error(
+                    unread.span,
+                    "this says which term makes a row, so it needs values",
+                    mend,
+                ));
             }
-            longest = longest.max((column.at.0 != set_index).then_some(read.len()));
-            values.push((column.wanted.index, read));
+            weighed.push(Weighed { term, filter, counts });
         }
-        Ok(Self { codes, covariates: values, rows: longest })
+
+        // The columns of `where` are written too, so that the same model can be fitted to the new table.
+        let filters = weighed.iter().flat_map(|it| &it.filter).flat_map(|(_, clause)| clause.sources.clone());
+        let mut filters: Vec<Found> = filters.collect();
+        filters.extend(finder.all.sources_of(&filters));
+        let (mut written, strict) = (needs.covariates.clone(), covariates.len());
+        for column in &filters {
+            let index = column.wanted.index;
+            let is_plain = checked.columns[index].definition.is_none() && !checked.is_made(index);
+            if is_plain && written.iter().all(|known| known.index != index) {
+                written.push(column.wanted.clone());
+                found.push(if finder.is_set(column.wanted) {
+                    finder.find(column.wanted, "value")?
+                } else {
+                    *column
+                });
+            }
+        }
+        let mut ones: Vec<ColumnUse> = Vec::new();
+        for column in terms.iter().filter_map(|&term| checked.terms[term].counts.as_ref()?.lone_column()) {
+            if !checked.is_made(column.index)
+                && written.iter().chain(&ones).all(|known| known.index != column.index)
+            {
+                ones.push(column.clone());
+            }
+        }
+
+        // An external simulator's labels are known only from the data.
+        let external = checked.terms.iter().filter(|term| matches!(term.law, Law::External));
+        let observed =
+            external.flat_map(|term| &term.columns).flat_map(|column| finder.data.matches(column, None));
+        let counts = weighed.iter().flat_map(|it| &it.counts).flat_map(|(_, clause)| clause.sources.clone());
+        let labelled = found.iter().chain(&filters).copied().chain(observed).chain(counts);
+        let codes = Codes::new(model, labelled, warnings)?;
+
+        let reading = Reading {
+            reader: Reader { model, codes: &codes },
+            found: &found,
+            strict,
+            weighed: &weighed,
+            has_lags,
+        };
+        let (mut sources, mut rows) = (Vec::new(), None);
+        for (index, table) in all.data.tables.iter().enumerate() {
+            let Some(source) = reading.source(index, table)? else { continue };
+            rows = rows.max(source.ends.last().filter(|_| index != set).map(|&units| units as usize));
+            sources.push(source);
+        }
+        Ok(Self { codes, covariates: written, ones, computed: needs.computed, has_lags, sources, rows })
+    }
+}
+
+struct Reading<'a> {
+    reader: Reader<'a>,
+    found: &'a [Found<'a>],
+    /// How many of those are covariates, in which a cell that cannot be read is an error.
+    strict: usize,
+    weighed: &'a [Weighed<'a>],
+    has_lags: bool,
+}
+
+impl Reading<'_> {
+    /// None if nothing is taken from this table.
+    fn source(&self, index: usize, table: &Table) -> Result<Option<Source>> {
+        let columns: Vec<_> =
+            self.found.iter().enumerate().filter(|(_, found)| found.at.0 == index).collect();
+        let covariates =
+            || columns.iter().filter(|(position, _)| *position < self.strict).map(|(_, found)| found);
+        let is_here = |clause: &&(usize, Clause)| clause.0 == index;
+        let weighed: Vec<_> = self
+            .weighed
+            .iter()
+            .filter(|it| it.filter.iter().chain(&it.counts).any(|it| is_here(&it)))
+            .collect();
+        if columns.is_empty() && weighed.is_empty() {
+            return Ok(None);
+        }
+        // A term with no clause in this table has a value in every row.
+        let least = u64::from(self.has_lags || weighed.len() < self.weighed.len());
+        let mut source = Source {
+            columns: columns.iter().map(|(_, found)| (found.wanted.index, Vec::new())).collect(),
+            counts: weighed.iter().map(|it| (it.term, Vec::new())).collect(),
+            ..Source::default()
+        };
+        for row in 0..table.lines.len() {
+            if !self.has_lags && covariates().count() > 0 && covariates().all(|found| found.is_blank(row)) {
+                continue;
+            }
+            let count = |it: &&Weighed| match (
+                it.filter.as_ref().filter(is_here),
+                it.counts.as_ref().filter(is_here),
+            ) {
+                (Some((_, filter)), _) if self.reader.holds(filter, row)? != Some(true) => Ok(0),
+                (_, Some((_, counts))) if counts.sources.iter().any(|found| found.is_blank(row)) => Ok(0),
+                (_, Some((_, counts))) => self.reader.count(counts, row),
+                _ => Ok(1),
+            };
+            let counts = weighed.iter().map(count).collect::<Result<Vec<u64>>>()?;
+            let units = counts.iter().copied().fold(least, u64::max);
+            if units == 0 {
+                continue;
+            }
+            let is_kept = counts.iter().all(|&count| count > 0);
+            for ((_, values), (position, found)) in source.columns.iter_mut().zip(&columns) {
+                let value = self.reader.covariate(found, row);
+                let value = if *position < self.strict && is_kept { value? } else { value.ok().flatten() };
+                values.push(value.unwrap_or(f64::NAN));
+            }
+            source.counts.iter_mut().zip(counts).for_each(|((_, all), count)| all.push(count));
+            source.ends.push(source.ends.last().unwrap_or(&0).saturating_add(units));
+        }
+        let file = &table.name;
+        if source.ends.is_empty() && !weighed.is_empty() {
+            return Err(Error::Input(format!(
+                "`where` and `counts` keep no row of {file}, so there is none to simulate"
+            )));
+        }
+        for ((_, values), (position, found)) in source.columns.iter().zip(&columns) {
+            if *position < self.strict && values.iter().all(|value| value.is_nan()) || values.is_empty() {
+                return Err(Error::Input(format!(
+                    "{file} has no value for the covariate `{}`",
+                    found.wanted.name
+                )));
+            }
+        }
+        Ok(Some(source))
     }
 }

@@ -2,14 +2,15 @@
 
 mod csv;
 mod design;
+mod rows;
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use design::Design;
 use rayon::prelude::*;
+use rows::History;
 use simile_infer::{Simulator, SimulatorError};
-use simile_model::{ColumnUse, Law};
+use simile_model::{ColumnUse, Law, Maker};
 use simile_table::{Cell, Column};
 
 use crate::simulators::{Columns, Simulators, Supplier, substream};
@@ -91,7 +92,8 @@ impl std::fmt::Debug for SimulateOptions {
 /// Simulates a table with the model's covariates, and then the columns of every term except `logpdf` ones.
 ///
 /// Covariates come from the options, or else from the rows of `data`, which are repeated as often as needed.
-/// No value is censored. A simulation that fails leaves missing values.
+/// A row that `where` leaves out is passed over, and one with a count is repeated that often. A column that is
+/// read through `lag` starts from the data's values, or the option's. No value is censored. A simulation that fails leaves missing values.
 pub fn simulate(model: &Model, data: &Data, options: &SimulateOptions) -> Result<Data> {
     simulate_and_warn(model, data, options).map(|(data, _)| data)
 }
@@ -105,7 +107,7 @@ pub fn simulate_and_warn(
     let plan = Plan::new(model, data, options)?;
     crate::data::check_size(plan.rows, plan.columns.len())?;
     let empty =
-        |column: &&ColumnUse| Column { name: column.name.clone(), cells: Vec::with_capacity(plan.rows) };
+        |column: &ColumnUse| Column { name: column.name.clone(), cells: Vec::with_capacity(plan.rows) };
     let mut columns: Vec<Column> = plan.columns.iter().map(empty).collect();
     let append = |chunk: Columns| {
         for ((column, wanted), values) in columns.iter_mut().zip(&plan.columns).zip(chunk) {
@@ -126,10 +128,10 @@ pub(crate) struct Plan<'a> {
     parameters: Vec<f64>,
     simulators: Simulators,
     design: Design,
-    /// The terms to simulate, each after those that make its covariates.
-    terms: Vec<usize>,
+    /// The terms to simulate and the columns to work out, each after those that it reads.
+    order: Vec<Maker>,
     /// The covariates, and then the terms' columns in the model's order.
-    columns: Vec<&'a ColumnUse>,
+    columns: Vec<ColumnUse>,
     rows: usize,
     pub warnings: Vec<String>,
 }
@@ -150,26 +152,36 @@ impl<'a> Plan<'a> {
             return Err(Error::Input(format!("{} has nothing to simulate: {why}", model.name())));
         }
 
-        let drawn = || checked.terms.iter().filter(|term| is_drawn(term));
-        let mut columns: Vec<&ColumnUse> = Vec::new();
-        for covariate in drawn().flat_map(|term| &term.given) {
-            if checked.maker_of(covariate.index).is_none()
-                && columns.iter().all(|c| c.index != covariate.index)
-            {
-                columns.push(covariate);
+        let needs = [true, false].map(|is_ready| design::Needs::new(model, &terms, |_| is_ready));
+        let filters = checked.terms.iter().flat_map(|term| &term.filter).flat_map(|filter| &filter.reads);
+        let settable = needs.iter().flat_map(|needs| needs.covariates.iter().chain(&needs.lagged));
+        let settable = settable.chain(filters.filter(|column| !checked.is_made(column.index)));
+        let mut names: Vec<&str> = Vec::new();
+        for column in settable {
+            if !names.contains(&column.name.as_str()) {
+                names.push(&column.name);
             }
         }
-        let names: Vec<&str> = columns.iter().map(|column| column.name.as_str()).collect();
         let parameters = model.parameter_values(&options.at, &names)?;
         let mut warnings = caveats(model, &parameters);
-        let design = Design::new(model, data, &options.at, &columns, &mut warnings)?;
+        let design = Design::new(model, data, &options.at, &terms, &mut warnings)?;
         options.supplier.iter().try_for_each(|supplier| simulators.supply_all(supplier, &design.codes))?;
         terms.iter().try_for_each(|&term| simulators.of(term).map(drop))?;
         let longest_table = data.tables.iter().map(|table| table.lines.len()).max();
         let rows = options.rows.or(design.rows).or(longest_table).unwrap_or(DEFAULT_ROWS);
-        columns.extend(drawn().flat_map(|term| &term.columns));
+        let mut columns = [&design.covariates[..], &design.ones].concat();
+        for column in checked.terms.iter().filter(|term| is_drawn(term)).flat_map(|term| &term.columns) {
+            if columns.iter().all(|known| known.index != column.index) {
+                columns.push(column.clone());
+            }
+        }
+        let mut order = checked.making_order();
+        order.retain(|maker| match *maker {
+            Maker::Term(term) => terms.contains(&term),
+            Maker::Definition(column) => design.computed[column],
+        });
         let (threads, seed) = (options.threads, options.seed.unwrap_or_else(crate::threads::new_seed));
-        Ok(Self { model, threads, seed, parameters, simulators, design, terms, columns, rows, warnings })
+        Ok(Self { model, threads, seed, parameters, simulators, design, order, columns, rows, warnings })
     }
 
     /// Simulates and prepares a few chunks at a time in parallel, and hands them over in order. Returns a
@@ -182,11 +194,18 @@ impl<'a> Plan<'a> {
         let pool = rayon::ThreadPoolBuilder::new().num_threads(self.threads.unwrap_or(0)).build();
         let pool = pool.map_err(|error| Error::caused("cannot start the threads", error))?;
         let (chunks, wave) = (self.rows.div_ceil(CHUNK), 2 * pool.current_num_threads());
-        let mut failed = vec![0; self.terms.len()];
+        let (mut failed, mut history) = (vec![0; self.model.checked.terms.len()], History::default());
+        let one = |index: usize, history: &mut History| {
+            let rows = index * CHUNK..self.rows.min((index + 1) * CHUNK);
+            let (columns, failed) = self.chunk(rows, substream(self.seed, index), history)?;
+            Ok((prepare(columns), failed))
+        };
         for first in (0..chunks).step_by(wave) {
-            let one = |index| self.chunk(index).map(|(columns, failed)| (prepare(columns), failed));
-            let done: Vec<_> =
-                pool.install(|| (first..chunks.min(first + wave)).into_par_iter().map(one).collect());
+            let wave = first..chunks.min(first + wave);
+            let done: Vec<Result<_>> = pool.install(|| match self.design.has_lags {
+                true => wave.map(|index| one(index, &mut history)).collect(),
+                false => wave.into_par_iter().map(|index| one(index, &mut History::default())).collect(),
+            });
             for result in done {
                 let (prepared, failed_here) = result?;
                 failed.iter_mut().zip(failed_here).for_each(|(total, count)| *total += count);
@@ -194,8 +213,11 @@ impl<'a> Plan<'a> {
             }
         }
         let mut warnings = Vec::new();
-        for (&term, failed) in self.terms.iter().zip(failed).filter(|(_, failed)| *failed > 0) {
-            let why = "an argument outside its domain, or a loop that ran out of steps";
+        for (term, failed) in failed.into_iter().enumerate().filter(|(_, failed)| *failed > 0) {
+            let why = match self.model.checked.terms[term].range {
+                Some(_) => "an `in` range that is too rare to reach, or an argument outside its domain",
+                None => "an argument outside its domain, or a loop that ran out of steps",
+            };
             let message = format!("{failed} of {} gave no number: look for {why}", counted(self.rows, "row"));
             if failed == self.rows {
                 return Err(self.simulators.failure(
@@ -207,49 +229,6 @@ impl<'a> Plan<'a> {
             warnings.push(format!("in `{}`, {message}", self.model.checked.terms[term].name()));
         }
         Ok(warnings)
-    }
-
-    /// The output columns of one chunk, and how many of its rows failed in each term.
-    fn chunk(&self, index: usize) -> Result<(Columns, Vec<usize>)> {
-        let rows: Range<usize> = index * CHUNK..self.rows.min((index + 1) * CHUNK);
-        let mut columns: Columns = vec![Vec::new(); self.model.checked.columns.len()];
-        for (column, values) in &self.design.covariates {
-            columns[*column] = rows.clone().map(|row| values[row % values.len()]).collect();
-        }
-        let mut failed = Vec::new();
-        for &position in &self.terms {
-            let term = &self.model.checked.terms[position];
-            let given: Vec<_> = term.given.iter().map(|given| columns[given.index].as_slice()).collect();
-            let seed = substream(substream(self.seed, index), position);
-            let made = self.simulators.rows(position, &self.parameters, &given, rows.len(), seed)?;
-            let has_failed = |&row: &usize| {
-                made.iter().any(|column| column[row].is_nan())
-                    && given.iter().all(|column| !column[row].is_nan())
-            };
-            failed.push((0..rows.len()).filter(has_failed).count());
-            if index == 0 && failed.last() == Some(&rows.len()) {
-                let first: Vec<_> = given.iter().map(|column| column[0]).collect();
-                if let Some(objection) = self.model.checked.objection(position, &first) {
-                    return Err(Error::input(objection));
-                }
-            }
-            for (column, values) in term.columns.iter().zip(made) {
-                if let Some(labels) = self.design.codes.labels(column)
-                    && let Some(stray) =
-                        values.iter().find(|code| !code.is_nan() && labels.text(**code).is_none())
-                {
-                    let why =
-                        format!("it gave `{}` the value {stray}, which stands for no label", column.name);
-                    return Err(self.simulators.failure(
-                        position,
-                        &self.parameters,
-                        SimulatorError::Failed(why.into()),
-                    ));
-                }
-                columns[column.index] = values;
-            }
-        }
-        Ok((self.columns.iter().map(|column| std::mem::take(&mut columns[column.index])).collect(), failed))
     }
 }
 
@@ -266,7 +245,7 @@ fn caveats(model: &Model, parameters: &[f64]) -> Vec<String> {
         if matches!(term.law, Law::LogDensity(_)) {
             warnings
                 .push(format!("the `logpdf` term of `{}` cannot be simulated, and is left out", term.name()));
-        } else if !term.censoring.is_empty() {
+        } else if term.censoring_span().is_some() {
             warnings.push(format!("`{}` is simulated without its censoring", term.name()));
         }
     }

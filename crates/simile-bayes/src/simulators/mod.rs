@@ -4,6 +4,7 @@ mod closure;
 mod program;
 mod signature;
 mod summaries;
+mod truncated;
 
 use std::sync::Arc;
 
@@ -15,6 +16,7 @@ use simile_model::{Body, Law, ModelError};
 use simile_sim::Call;
 use simile_simd::{Counter, Counts};
 pub(crate) use summaries::{Summariser, summarise};
+pub(crate) use truncated::{LEAST_SHARE, Truncated};
 
 use crate::bind::Codes;
 use crate::wording::{Number, counted};
@@ -68,7 +70,13 @@ impl Simulators {
         Ok(())
     }
 
-    pub fn of(&self, term: usize) -> Result<&Arc<dyn Simulator>> {
+    /// Under `in`, it takes the ends of the range as two more covariates.
+    pub fn of(&self, term: usize) -> Result<Arc<dyn Simulator>> {
+        let whole = self.untruncated(term)?.clone();
+        Ok(if self.model.checked.terms[term].range.is_some() { Arc::new(Truncated(whole)) } else { whole })
+    }
+
+    pub fn untruncated(&self, term: usize) -> Result<&Arc<dyn Simulator>> {
         self.by_term[term].as_ref().ok_or_else(|| {
             let term = &self.model.checked.terms[term];
             let (why, mend) = match term.law {
@@ -96,7 +104,7 @@ impl Simulators {
         let simulator = self.of(term)?;
         let mut columns = vec![vec![f64::NAN; rows]; self.model.checked.terms[term].columns.len()];
         for (index, (given, members)) in crate::bind::groups(given, rows).into_iter().enumerate() {
-            if given.iter().any(|value| value.is_nan()) {
+            if members.is_empty() || given.iter().any(|value| value.is_nan()) {
                 continue;
             }
             let request = Request::new(parameters, &given, members.len(), substream(seed, index));

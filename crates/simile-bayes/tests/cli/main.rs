@@ -2,6 +2,7 @@
 
 mod binding;
 mod check;
+mod clauses;
 mod emulator;
 mod example;
 mod fit;

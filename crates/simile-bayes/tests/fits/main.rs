@@ -1,6 +1,7 @@
 //! Fits against posteriors that are known another way.
 
 mod calibration;
+mod clauses;
 mod data_forms;
 mod evidence;
 #[path = "../../examples/paper/exact.rs"]

@@ -1,6 +1,7 @@
 //! Checks a `simulate` body, and that every variable is set on every path before it is read.
 
-use std::collections::HashMap;
+use std::cell::RefCell;
+use std::collections::{HashMap, HashSet};
 
 use super::Checker;
 use super::expressions::{Place, Scope, Value};
@@ -19,6 +20,8 @@ struct Variable {
     kind: Kind,
     /// Whether any statement so far assigns it.
     assigned: bool,
+    /// Where it is first named.
+    span: Span,
 }
 
 /// The named variables that are certainly set at a place. None where the place cannot be reached.
@@ -40,6 +43,8 @@ pub(super) struct Variables<'a> {
     /// The counters of the loops that have ended.
     spent: Vec<String>,
     certain: Certain,
+    /// The positions of the named variables that something reads.
+    read: RefCell<HashSet<usize>>,
 }
 
 impl Variables<'_> {
@@ -64,6 +69,7 @@ impl Variables<'_> {
         }
         match self.named.get(name) {
             Some(variable) if self.is_set(variable) => {
+                self.read.borrow_mut().insert(variable.index);
                 Ok(Some((Step::Column(variable.local), variable.kind)))
             }
             _ if self.spent.iter().any(|counter| counter == name) => {
@@ -111,12 +117,18 @@ pub(super) fn lower(
     let output = |(index, column): (usize, &ColumnUse)| {
         (
             column.name.clone(),
-            Variable { index, local: index, kind: checker.kind_of(column), assigned: false },
+            Variable {
+                index,
+                local: index,
+                kind: checker.kind_of(column),
+                assigned: false,
+                span: column.span,
+            },
         )
     };
     let named = columns.iter().enumerate().map(output).collect();
-    let variables =
-        Variables { given, named, counters: Vec::new(), spent: Vec::new(), certain: Some(Vec::new()) };
+    let (counters, spent, read) = Default::default();
+    let variables = Variables { given, named, counters, spent, certain: Some(Vec::new()), read };
     let mut lowering = Lowering { checker, variables, locals: columns.len(), breaks: Vec::new() };
     let statements = lowering.block(statements)?;
 
@@ -135,11 +147,28 @@ pub(super) fn lower(
             return fault(*span, format!("the column `{name}` is not set on every path"), FIRST_VALUE);
         }
     }
+    lowering.warn_of_unread(columns.len());
     let inputs = lowering.checker.inputs() + given.len();
     Ok(Body { inputs, locals: lowering.locals, outputs: (0..columns.len()).collect(), statements })
 }
 
 impl Lowering<'_, '_> {
+    /// The first `outputs` variables are read by the term.
+    fn warn_of_unread(&mut self, outputs: usize) {
+        let (named, read) = (&self.variables.named, self.variables.read.borrow());
+        let is_read = |variable: &Variable| variable.index < outputs || read.contains(&variable.index);
+        let mut unread: Vec<_> = named.iter().filter(|(_, variable)| !is_read(variable)).collect();
+        unread.sort_by_key(|(_, variable)| variable.index);
+        for (name, variable) in unread {
+            let others = named.iter().filter(|(_, other)| is_read(other)).map(|(other, _)| other.as_str());
+            let mend = suggest(name, others, "use it, or remove it");
+            let (file, line) = (&self.checker.source.name, self.checker.source.line(variable.span));
+            self.checker
+                .warnings
+                .push(format!("{file}, line {line}: `{name}` is set but never read; {mend}"));
+        }
+    }
+
     fn block(&mut self, statements: &[Statement]) -> Result<Vec<Stmt>> {
         let mut out = Vec::new();
         for statement in statements {
@@ -232,15 +261,21 @@ impl Lowering<'_, '_> {
             let mend = suggest(text, self.variables.names(), &format!("start with `{text} = 0`"));
             return fault(*span, format!("`{text}` is read before it is set"), mend);
         }
+        // A variable that only feeds itself, as in `t += dt`, is not read by that.
+        let own = self.variables.named.get(text).map(|variable| variable.index);
+        let unread = own.filter(|own| !self.variables.read.borrow().contains(own));
         let (expr, value) = self.evaluate(out, |scope| {
             let Some(op) = op else { return scope.value(value) };
             let (old, change) = (scope.name(text, *span)?, scope.value(value)?);
             scope.binary(op, old, change)
         })?;
+        if let Some(own) = unread {
+            self.variables.read.get_mut().remove(&own);
+        }
         let index = self.variables.named.len();
         let variable = self.variables.named.entry(text.clone()).or_insert_with(|| {
             let kind = Kind::Class(self.checker.kinds.fresh());
-            Variable { index, local: fresh(&mut self.locals), kind, assigned: true }
+            Variable { index, local: fresh(&mut self.locals), kind, assigned: true, span: *span }
         });
         variable.assigned = true;
         let Variable { index, local, kind, .. } = *variable;

@@ -152,6 +152,7 @@ impl Scope<'_, '_> {
     pub fn call(&mut self, call: &Call) -> Result<(usize, Kind)> {
         let node = match call.name.text.as_str() {
             "ifelse" => return self.choice(call),
+            "lag" | "missing" => return self.column_function(call),
             "log" => self.logarithm(call)?,
             "round" => self.rounded(call)?,
             "min" => self.extreme(call, BinaryOp::Min)?,

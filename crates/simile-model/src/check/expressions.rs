@@ -28,12 +28,24 @@ pub(super) enum Place<'a> {
     Setting(&'static str),
     /// A density: parameters, and any column, which joins the list.
     Density(&'a mut Vec<ColumnUse>),
-    /// A censoring clause: any column, which joins the list.
-    Censoring(&'a mut Vec<ColumnUse>),
+    /// The named clause: any column, which joins the list.
+    Clause(&'static str, &'a mut Vec<ColumnUse>),
+    /// A `column`: any column of the data or declared above, which joins the list.
+    Definition(&'a mut Vec<ColumnUse>),
     /// A summary: these columns.
     Summary(&'a [ColumnUse]),
     /// A body: parameters, covariates, variables and draws.
     Body(&'a Variables<'a>),
+}
+
+impl Place<'_> {
+    /// The columns read so far, where any name that is not declared is one more.
+    pub fn open_columns(&mut self) -> Option<&mut Vec<ColumnUse>> {
+        match self {
+            Self::Density(columns) | Self::Clause(_, columns) | Self::Definition(columns) => Some(columns),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy)]
@@ -118,7 +130,8 @@ impl<'a, 's> Scope<'a, 's> {
             let Step::Input(input) = step else { return Ok((step, kind)) };
             let reader = match self.place {
                 Place::Setting(clause) => format!("`{clause}`"),
-                Place::Censoring(_) => "a censoring clause".to_owned(),
+                Place::Clause(clause, _) => clause.to_owned(),
+                Place::Definition(_) => "a column".to_owned(),
                 Place::Summary(_) => "a summary".to_owned(),
                 _ => {
                     self.checker.reads.push(input);
@@ -129,7 +142,7 @@ impl<'a, 's> Scope<'a, 's> {
             return fault(span, message, "it is worked out once, before the fit");
         }
         let columns: &[ColumnUse] = match &self.place {
-            Place::Density(columns) | Place::Censoring(columns) => columns,
+            Place::Density(columns) | Place::Clause(_, columns) | Place::Definition(columns) => columns,
             Place::Summary(columns) => columns,
             Place::Body(variables) => match variables.read(name, span, self.checker)? {
                 Some(found) => return Ok(found),
@@ -143,13 +156,36 @@ impl<'a, 's> Scope<'a, 's> {
         if let Some(&(_, value)) = CONSTANTS.iter().find(|constant| constant.0 == name) {
             return Ok((Step::Const(value), Kind::Number));
         }
-        if let Place::Density(columns) | Place::Censoring(columns) = &mut self.place {
+        if let Place::Definition(_) = self.place {
+            if name == "NA" {
+                return Ok((Step::Const(f64::NAN), Kind::Class(self.checker.kinds.fresh())));
+            }
+            self.check_defined_above(name, span)?;
+        }
+        if let Some(columns) = self.place.open_columns() {
             let column = self.checker.column(name, span)?;
             let found = (Step::Column(columns.len()), self.checker.kind_of(&column));
             columns.push(column);
             return Ok(found);
         }
         self.unknown(name, span)
+    }
+
+    fn check_defined_above(&self, name: &str, span: Span) -> Result<()> {
+        let Checker { declarations, column_declarations, columns, source, .. } = &self.checker;
+        let is_defined = || columns.iter().any(|column| column.name == name && column.definition.is_some());
+        match declarations.get(name).or(column_declarations.get(name)) {
+            Some(&declared) if !is_defined() => {
+                let line = source.line(declared);
+                let message = format!("`{name}` is used before its declaration on line {line} is complete");
+                fault(
+                    span,
+                    message,
+                    "a `column` needs a new name, and may only use what is declared above it",
+                )
+            }
+            _ => Ok(()),
+        }
     }
 
     fn unknown<T>(&self, name: &str, span: Span) -> Result<T> {
@@ -165,11 +201,9 @@ impl<'a, 's> Scope<'a, 's> {
                 format!("declare it with `param` or `let`, or call the function: `{name}(…)`")
             }
             Place::Body(_) if ["NA", "NaN", "nan"].contains(&name) => {
-                return fault(
-                    span,
-                    format!("unknown name `{name}`"),
-                    "write `0 / 0` for a simulation that fails",
-                );
+                let mend = "give the value that would have been seen, or `inf`, and tell the term which rows did \
+                            not record it, as in `between (LIMIT, inf) if missing(COLUMN)`";
+                return fault(span, format!("a body cannot give `{name}`"), mend);
             }
             Place::Body(variables) => {
                 known.extend(variables.names());

@@ -2,6 +2,8 @@
 
 mod body;
 mod calls;
+mod clauses;
+mod columns;
 mod expressions;
 mod kinds;
 mod tape;
@@ -15,7 +17,7 @@ use kinds::{Kind, Kinds};
 use crate::error::{Result, Source, fault};
 use crate::formula::Step;
 use crate::prior::Truncated;
-use crate::syntax::{Call, Expression, Item, Name};
+use crate::syntax::{Call, Expression, Item, Name, Range};
 use crate::{ColumnKind, ColumnUse, Derived, Law, Model, Parameter, Priors, Span, Term, limits};
 
 struct Checker<'s> {
@@ -28,8 +30,12 @@ struct Checker<'s> {
     priors: Priors,
     /// The inputs that priors and terms read.
     reads: Vec<usize>,
-    /// Each data column's name, where it is first named, and its class.
-    columns: Vec<(String, Span, usize)>,
+    /// Where every `column` is declared, checked yet or not.
+    column_declarations: HashMap<&'s str, Span>,
+    /// Their classes may yet be joined, so what they hold is filled in at the end.
+    columns: Vec<ColumnKind>,
+    defined: Vec<usize>,
+    warnings: Vec<String>,
     kinds: Kinds,
 }
 
@@ -39,9 +45,10 @@ pub(crate) fn model(items: &[Item], source: &Source) -> Result<Model> {
     for item in items {
         match item {
             Item::Param { name, prior, bounds, span } => {
-                checker.parameter(name, prior, bounds.as_deref(), *span)?
+                checker.parameter(name, prior, bounds.as_ref(), *span)?
             }
             Item::Let { name, value } => checker.quantity(name, value)?,
+            Item::Column { name, value } => checker.definition(name, value)?,
             Item::Term(_) => {}
         }
     }
@@ -51,9 +58,15 @@ pub(crate) fn model(items: &[Item], source: &Source) -> Result<Model> {
         let Item::Term(written) = item else { continue };
         for term in checker.terms(written)? {
             for column in term.columns.iter().filter(|column| term.makes(column.index)) {
-                if let Some(line) = made.insert(column.index, source.line(term.span)) {
+                // Whether two `where` clauses share a row is seen once the data are known.
+                let is_partial = term.filter.is_some() && !matches!(term.law, Law::External);
+                if let Some((line, was_partial)) =
+                    made.insert(column.index, (source.line(term.span), is_partial))
+                    && !(is_partial && was_partial)
+                {
                     let message = format!("`{}` already has a term, on line {line}", column.name);
-                    return fault(column.span, message, "two terms would count its data twice: keep one");
+                    let mend = "two terms would count its data twice: keep one, or, unless they are `external`, give each its own rows with `where`";
+                    return fault(column.span, message, mend);
                 }
             }
             terms.push(term);
@@ -72,15 +85,22 @@ pub(crate) fn model(items: &[Item], source: &Source) -> Result<Model> {
 
 impl<'s> Checker<'s> {
     fn new(items: &'s [Item], source: &'s Source) -> Result<Self> {
-        let mut declarations = HashMap::new();
+        let (mut declarations, mut column_declarations) = (HashMap::new(), HashMap::new());
         let mut parameter_count = 0;
         for item in items {
-            let (Item::Param { name, .. } | Item::Let { name, .. }) = item else { continue };
+            let (Item::Param { name, .. } | Item::Let { name, .. } | Item::Column { name, .. }) = item else {
+                continue;
+            };
             let Name { text, span } = name;
-            if let Some(first) = declarations.insert(text.as_str(), *span) {
+            if let Some(&first) = declarations.get(text.as_str()).or(column_declarations.get(text.as_str())) {
                 let message = format!("`{text}` is already declared, on line {}", source.line(first));
                 return fault(*span, message, "give one of them another name");
             }
+            if matches!(item, Item::Column { .. }) {
+                column_declarations.insert(text.as_str(), *span);
+                continue;
+            }
+            declarations.insert(text.as_str(), *span);
             if text.ends_with("__") || text.starts_with('.') {
                 let message =
                     "names that start with a dot or end in `__` are kept for the sampler's own columns";
@@ -96,8 +116,20 @@ impl<'s> Checker<'s> {
                 return fault(*span, message, "put tables of constants in the data, as covariates");
             }
         }
-        let (globals, priors, reads, columns, kinds) = Default::default();
-        Ok(Self { source, declarations, globals, parameter_count, priors, reads, columns, kinds })
+        let (globals, priors, reads, columns, defined, warnings, kinds) = Default::default();
+        Ok(Self {
+            source,
+            declarations,
+            globals,
+            parameter_count,
+            priors,
+            reads,
+            column_declarations,
+            columns,
+            defined,
+            warnings,
+            kinds,
+        })
     }
 
     /// How many parameters and derived quantities there are.
@@ -106,8 +138,17 @@ impl<'s> Checker<'s> {
     }
 
     fn column(&mut self, name: &str, span: Span) -> Result<ColumnUse> {
-        let index = self.columns.iter().position(|column| column.0 == name).unwrap_or_else(|| {
-            self.columns.push((name.to_owned(), span, self.kinds.fresh()));
+        let index = self.columns.iter().position(|column| column.name == name).unwrap_or_else(|| {
+            let (name, class, labels) = (name.to_owned(), self.kinds.fresh(), Vec::new());
+            self.columns.push(ColumnKind {
+                name,
+                span,
+                class,
+                numeric: None,
+                labels,
+                definition: None,
+                names_groups: false,
+            });
             self.columns.len() - 1
         });
         if index == limits::NAMES {
@@ -118,16 +159,11 @@ impl<'s> Checker<'s> {
     }
 
     fn kind_of(&self, column: &ColumnUse) -> Kind {
-        Kind::Class(self.columns[column.index].2)
+        Kind::Class(self.columns[column.index].class)
     }
 
-    fn parameter(
-        &mut self,
-        name: &'s Name,
-        prior: &Call,
-        bounds: Option<&[Expression; 2]>,
-        span: Span,
-    ) -> Result<()> {
+    fn parameter(&mut self, name: &'s Name, prior: &Call, bounds: Option<&Range>, span: Span) -> Result<()> {
+        let bounds = bounds.map(|range| &*range.ends);
         let family = calls::family(prior)?;
         if family.counts() {
             let message =
@@ -197,32 +233,31 @@ impl<'s> Checker<'s> {
 
     fn finish(mut self, terms: Vec<Term>) -> Result<Model> {
         self.mark_used_parameters();
-        let kind = |(name, span, class): &(String, Span, usize)| {
-            let (root, class) = (self.kinds.root(*class), self.kinds.class(*class));
-            ColumnKind {
-                name: name.clone(),
-                span: *span,
-                class: root,
-                numeric: class.numeric,
-                labels: class.labels.clone(),
-            }
-        };
-        let columns = self.columns.iter().map(kind).collect();
+        for column in &mut self.columns {
+            let class = self.kinds.class(column.class);
+            (column.numeric, column.labels) = (class.numeric, class.labels.clone());
+            column.class = self.kinds.root(column.class);
+        }
         let (source, labels) = (self.source.clone(), self.kinds.labels.clone());
-        let model = Model { source, priors: self.priors, terms, columns, labels };
+        let Self { priors, columns, defined, warnings, .. } = self;
+        let model = Model { source, priors, terms, columns, defined, warnings, labels };
 
+        // A clause or a definition sees the labels of the data, even in a column that a body makes.
+        let clauses = model.terms.iter().flat_map(Term::clauses).flat_map(|clause| &clause.reads);
+        let definitions =
+            model.columns.iter().flat_map(|column| &column.definition).flat_map(|it| it.sources());
         let has_body = |term: usize| matches!(model.terms[term].law, Law::Simulated(_));
-        let from_data = model
-            .columns
-            .iter()
-            .enumerate()
-            .filter(|(index, _)| !model.maker_of(*index).is_some_and(has_body));
-        self.kinds.check_comparisons(&from_data.map(|(_, column)| column.class).collect::<Vec<_>>())?;
+        let from_data = (0..model.columns.len())
+            .filter(|&index| !model.makers_of(index).any(has_body))
+            .chain(clauses.chain(definitions).map(|column| column.index));
+        self.kinds
+            .check_comparisons(&from_data.map(|index| model.columns[index].class).collect::<Vec<_>>())?;
 
         let order = model.term_order();
         if let Some(stuck) = (0..model.terms.len()).find(|term| !order.contains(term)) {
             let message = "this term's covariates come from terms that depend on each other in a circle";
-            return fault(model.terms[stuck].span, message, "simulate those columns together, in one term");
+            let mend = "simulate those columns together, in one term; a term can read its own column only through `lag`";
+            return fault(model.terms[stuck].span, message, mend);
         }
         Ok(model)
     }

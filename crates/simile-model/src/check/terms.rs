@@ -6,7 +6,9 @@ use super::{Checker, body};
 use crate::error::{Result, fault, suggest};
 use crate::formula::Step;
 use crate::syntax::{self, Call, Clauses, Expression, Form, Name};
-use crate::{Body, Cells, Censoring, ColumnUse, Law, Span, Statistic, Stmt, Summary, Term, limits, listed};
+use crate::{
+    Between, Body, Cells, Censoring, ColumnUse, Law, Span, Statistic, Stmt, Summary, Term, limits, listed,
+};
 
 const STATISTICS: [(&str, Statistic); 12] = [
     ("mean", Statistic::Mean),
@@ -29,11 +31,20 @@ impl Checker<'_> {
         let syntax::Term { clauses, span, .. } = term;
         let mut named = self.distinct_columns(term.columns.iter().chain(&clauses.given))?;
         let given = named.split_off(term.columns.len());
-        let censoring = clauses.censoring.iter().map(|clause| self.censoring(clause, &named));
-        let censoring = censoring.collect::<Result<_>>()?;
-        let (cells, summaries) = (Cells::Unspecified, Vec::new());
-        let mut checked =
-            Term { columns: named, given, censoring, cells, summaries, law: Law::External, span: *span };
+        let mut checked = Term {
+            columns: named,
+            given,
+            filter: None,
+            counts: None,
+            censoring: Vec::new(),
+            between: Vec::new(),
+            range: None,
+            cells: Cells::Unspecified,
+            summaries: Vec::new(),
+            law: Law::External,
+            span: *span,
+        };
+        self.row_clauses(&mut checked, clauses)?;
         match &term.law {
             syntax::Law::Density(call) => return self.observed(checked, call, clauses),
             syntax::Law::Body(statements) => {
@@ -41,6 +52,10 @@ impl Checker<'_> {
                     Law::Simulated(body::lower(self, &checked.columns, &checked.given, statements)?);
             }
             syntax::Law::External => self.reads.extend(0..self.priors.parameters.len()),
+        }
+        if let Some(range) = checked.range.as_ref().filter(|_| checked.columns.len() > 1) {
+            let mend = "draw again inside the body, with `while`, until the row is one that could be seen";
+            return fault(range.span, "`in` truncates a term of one column, and this has several", mend);
         }
         self.binning(&mut checked, clauses)?;
         Ok(vec![checked])
@@ -70,42 +85,6 @@ impl Checker<'_> {
         Ok(columns)
     }
 
-    fn censoring(&mut self, clause: &syntax::Censoring, columns: &[ColumnUse]) -> Result<Censoring> {
-        let names = || columns.iter().map(|column| column.name.as_str());
-        let column = match &clause.column {
-            None if columns.len() == 1 => 0,
-            None => {
-                let (keyword, last) = (self.source.quote(clause.keyword), &columns[columns.len() - 1].name);
-                let mend =
-                    format!("write `{keyword} {last} if {}`", self.source.quote(clause.condition.span));
-                return fault(clause.keyword, "the term has several columns: which one is censored?", mend);
-            }
-            Some(Name { text, span }) => match names().position(|name| name == text) {
-                Some(position) => position,
-                None => {
-                    let mend = suggest(text, names(), &format!("its columns are {}", listed(names())));
-                    return fault(*span, format!("`{text}` is not a column of this term"), mend);
-                }
-            },
-        };
-        self.kinds.number(self.kind_of(&columns[column]), clause.keyword)?;
-        let mut reads = Vec::new();
-        let mut scope = Scope::new(self, Place::Censoring(&mut reads));
-        let node = scope.number(&clause.condition)?;
-        if scope.tape.constant(node).is_some_and(|value| value != 0.0 && value != 1.0) {
-            let mend = format!("it says which rows are censored, as in `{} >= 100`", columns[column].name);
-            return fault(clause.condition.span, "a censoring clause takes a condition, not a limit", mend);
-        }
-        let condition = scope.tape.formula(vec![node]);
-        Ok(Censoring {
-            side: clause.side,
-            column,
-            condition,
-            reads,
-            span: clause.keyword.to(clause.condition.span),
-        })
-    }
-
     fn observed(&mut self, mut term: Term, call: &Call, clauses: &Clauses) -> Result<Vec<Term>> {
         if let Some((span, _)) =
             [&clauses.intervals, &clauses.width, &clauses.summaries].into_iter().flatten().next()
@@ -115,11 +94,15 @@ impl Checker<'_> {
         let own = term.columns.len();
         let mut read = [&term.columns[..], &term.given].concat();
         if call.name.text == "logpdf" {
-            if let Some(clause) = term.censoring.first() {
+            if let Some(span) = term.censoring_span() {
                 let mend = "write the censored rows' log probability into it, with `ifelse`";
+                return fault(span, "`logpdf` gives no tail probabilities, so it cannot be censored", mend);
+            }
+            if let Some(range) = &term.range {
+                let mend = "subtract the log probability of the range inside it";
                 return fault(
-                    clause.span,
-                    "`logpdf` gives no tail probabilities, so it cannot be censored",
+                    range.span,
+                    "`logpdf` gives no tail probabilities, so it cannot be truncated",
                     mend,
                 );
             }
@@ -158,7 +141,9 @@ impl Checker<'_> {
             self.kinds.number(self.kind_of(&column), call.name.span)?;
             let censoring = term.censoring.iter().filter(|clause| clause.column == position);
             let censoring = censoring.map(|clause| Censoring { column: 0, ..clause.clone() }).collect();
-            Ok(Term { columns: vec![column], censoring, ..term.clone() })
+            let between = term.between.iter().filter(|clause| clause.column == position);
+            let between = between.map(|clause| Between { column: 0, ..clause.clone() }).collect();
+            Ok(Term { columns: vec![column], censoring, between, ..term.clone() })
         };
         read.into_iter().enumerate().map(single).collect()
     }
@@ -168,9 +153,9 @@ impl Checker<'_> {
         let most = limits::BINNED_COLUMNS;
         let mut axes = term.columns.len();
         if let Some((_, entries)) = &clauses.summaries {
-            if let Some(clause) = term.censoring.first() {
+            if let Some(span) = term.censoring_span() {
                 let mend = "apply the limit in the body, as in `y = min(y, limit)`, and remove this clause";
-                return fault(clause.span, "summaries of censored values are not defined", mend);
+                return fault(span, "summaries of censored values are not defined", mend);
             }
             if let Some(extra) = entries.get(most) {
                 let message = format!("at most {most} summaries can be binned together");
@@ -210,7 +195,7 @@ impl Checker<'_> {
         Ok(())
     }
 
-    fn setting(&mut self, clause: &'static str, expression: &Expression) -> Result<f64> {
+    pub(super) fn setting(&mut self, clause: &'static str, expression: &Expression) -> Result<f64> {
         let mut scope = Scope::new(self, Place::Setting(clause));
         let node = scope.number(expression)?;
         Ok(scope.tape.constant(node).unwrap_or(f64::NAN))

@@ -1,12 +1,11 @@
 //! Declarations and terms.
 
+use super::clauses::CLAUSES;
 use super::cursor::Parser;
 use super::lexer::{Token, tokens};
-use super::{Call, Censoring, Clauses, Expression, Form, Item, Law, Name, Term};
-use crate::Side;
+use super::{Call, Clauses, Item, Law, Term};
 use crate::error::{Result, fault, suggest};
 
-const CLAUSES: [&str; 6] = ["given", "right_censored", "left_censored", "intervals", "width", "summaries"];
 const PARAM: &str = "a parameter is declared with its prior: `param mu ~ normal(0, 10)`";
 const OBSERVE: &str = "a column with a known density is written `observe y ~ normal(mu, sigma)`";
 const BOUNDS: &str = "a truncated prior ends with both its bounds: `in (0, inf)`";
@@ -45,8 +44,16 @@ impl Parser<'_> {
                 self.skip_line_end();
                 Ok(Item::Let { name, value: self.condition()? })
             }
-            Token::Word("observe") => self.observe().map(Item::Term),
-            Token::Word("simulate") => self.simulate().map(Item::Term),
+            Token::Word("column") if !matches!(self.ahead(1), Token::Symbol(_)) => {
+                self.advance();
+                let mend = "a new column is written `column kelvin = celsius + 273.15`";
+                let name = self.name("a name", mend)?;
+                self.expect("=", mend)?;
+                self.skip_line_end();
+                Ok(Item::Column { name, value: self.condition()? })
+            }
+            Token::Word("observe") => Ok(Item::Term(self.observe()?.into())),
+            Token::Word("simulate") => Ok(Item::Term(self.simulate()?.into())),
             _ => {
                 let advice = match self.ahead(1) {
                     Token::Symbol("~") => "put `param` before a parameter, or `observe` before a data column",
@@ -54,8 +61,8 @@ impl Parser<'_> {
                     Token::Symbol(",") => "this looks like data: the model comes first, then the data files",
                     _ => "every line outside a body starts with one of these words",
                 };
-                let mend = self.suggest(&["param", "let", "observe", "simulate"], advice);
-                self.expected("`param`, `let`, `observe` or `simulate`", &mend)
+                let mend = self.suggest(&["param", "let", "column", "observe", "simulate"], advice);
+                self.expected("`param`, `let`, `column`, `observe` or `simulate`", &mend)
             }
         }
     }
@@ -64,14 +71,7 @@ impl Parser<'_> {
         self.advance();
         let name = self.name("the name of a parameter", PARAM)?;
         let prior = self.distribution(PARAM)?;
-        let mut bounds = None;
-        if self.eat(Token::Word("in")) {
-            self.expect("(", BOUNDS)?;
-            let lo = self.expression()?;
-            self.expect(",", BOUNDS)?;
-            bounds = Some(Box::new([lo, self.expression()?]));
-            self.expect(")", BOUNDS)?;
-        }
+        let bounds = self.eat(Token::Word("in")).then(|| self.range(BOUNDS)).transpose()?;
         Ok(Item::Param { name, span: prior.span.to(self.previous()), prior, bounds })
     }
 
@@ -93,10 +93,6 @@ impl Parser<'_> {
         let mut clauses = Clauses::default();
         self.clauses(&mut clauses)?;
         let law = Law::Density(self.distribution(OBSERVE)?);
-        if self.peek() == Token::Word("in") {
-            let mend = "write the truncated density with `logpdf(…)`, or draw again in a `simulate` body";
-            return fault(self.span(), "only a prior can be truncated with `in`", mend);
-        }
         self.clauses(&mut clauses)?;
         Ok(Term { columns, clauses, law, span: start.to(self.previous()) })
     }
@@ -122,49 +118,5 @@ impl Parser<'_> {
             }
         };
         Ok(Term { columns, clauses, law, span })
-    }
-
-    fn columns(&mut self) -> Result<Vec<Name>> {
-        self.list(|parser| parser.name("the name of a column", "name it as the data file's header does"))
-    }
-
-    fn clauses(&mut self, clauses: &mut Clauses) -> Result<()> {
-        while let Token::Word(word) = self.peek_past_line_end()
-            && CLAUSES.contains(&word)
-        {
-            self.skip_line_end();
-            let keyword = self.advance();
-            match word {
-                "given" => clauses.given.extend(self.columns()?),
-                "right_censored" | "left_censored" => {
-                    let side = if word == "right_censored" { Side::Right } else { Side::Left };
-                    let (column, condition) = self.censoring()?;
-                    clauses.censoring.push(Censoring { side, column, condition, keyword });
-                }
-                _ => {
-                    let slot = match word {
-                        "intervals" => &mut clauses.intervals,
-                        "width" => &mut clauses.width,
-                        _ => &mut clauses.summaries,
-                    };
-                    if slot.replace((keyword, self.list(Self::expression)?)).is_some() {
-                        return fault(keyword, format!("the term has two `{word}` clauses"), "keep one");
-                    }
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// `CONDITION`, `if CONDITION` or `COLUMN if CONDITION`.
-    fn censoring(&mut self) -> Result<(Option<Name>, Expression)> {
-        self.eat(Token::Word("if"));
-        let first = self.condition()?;
-        match first.form {
-            Form::Name(text) if self.eat(Token::Word("if")) => {
-                Ok((Some(Name { text, span: first.span }), self.condition()?))
-            }
-            _ => Ok((None, first)),
-        }
     }
 }

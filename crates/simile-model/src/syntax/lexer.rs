@@ -32,7 +32,7 @@ const FOREIGN: [(&[&str], &str); 11] = [
     (&["!"], "write `not`"),
     (&["%"], "the remainder is written `a %% b`"),
     (&[":"], "a range is written `1..n`, and a block goes between `{` and `}`"),
-    (&["[", "]"], "there are no arrays, and the bounds of a prior go in round brackets: `in (0, 1)`"),
+    (&["[", "]"], "there are no arrays, and the ends of a range go in round brackets: `in (0, 1)`"),
     (&["“", "”", "‘", "’"], "use plain quotation marks: \"like this\""),
     (&["−", "–", "—"], "use a plain minus sign, `-`"),
 ];

@@ -1,5 +1,6 @@
 //! The model as it was written.
 
+mod clauses;
 mod cursor;
 mod expressions;
 mod items;
@@ -18,9 +19,17 @@ pub(crate) struct Name {
 
 #[derive(Debug)]
 pub(crate) enum Item {
-    Param { name: Name, prior: Call, bounds: Option<Box<[Expression; 2]>>, span: Span },
+    Param { name: Name, prior: Call, bounds: Option<Range>, span: Span },
     Let { name: Name, value: Expression },
-    Term(Term),
+    Column { name: Name, value: Expression },
+    Term(Box<Term>),
+}
+
+/// `(LO, HI)`
+#[derive(Debug)]
+pub(crate) struct Range {
+    pub ends: Box<[Expression; 2]>,
+    pub span: Span,
 }
 
 #[derive(Debug)]
@@ -43,7 +52,11 @@ pub(crate) enum Law {
 #[derive(Debug, Default)]
 pub(crate) struct Clauses {
     pub given: Vec<Name>,
+    pub filter: Option<(Span, Expression)>,
+    pub counts: Option<(Span, Expression)>,
     pub censoring: Vec<Censoring>,
+    pub between: Vec<Between>,
+    pub range: Option<(Span, Range)>,
     pub intervals: Option<(Span, Vec<Expression>)>,
     pub width: Option<(Span, Vec<Expression>)>,
     pub summaries: Option<(Span, Vec<Expression>)>,
@@ -55,6 +68,15 @@ pub(crate) struct Censoring {
     pub column: Option<Name>,
     pub condition: Expression,
     pub keyword: Span,
+}
+
+#[derive(Debug)]
+pub(crate) struct Between {
+    pub range: Range,
+    pub column: Option<Name>,
+    pub condition: Option<Expression>,
+    pub keyword: Span,
+    pub span: Span,
 }
 
 #[derive(Debug)]

@@ -49,6 +49,8 @@ impl Parser<'_> {
             Token::Word("break") => Ok(Statement::Break(self.advance())),
             Token::Word("let") => self.expected("a statement", "inside a body, leave out `let`: `x = …`"),
             Token::Word("param") => self.expected("a statement", "parameters are declared outside the body"),
+            Token::Word("column") if matches!(self.ahead(1), Token::Word(_) | Token::Quoted(_)) => self
+                .expected("a statement", "a `column` is declared outside the body, and named with `given`"),
             Token::Word("else") => self.expected("a statement", "`else` follows the `}` of an `if`"),
             Token::Symbol("+" | "-" | "*" | "/" | "^") | Token::Word("and" | "or") => self.expected(
                 "a statement",

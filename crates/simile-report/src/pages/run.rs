@@ -84,6 +84,12 @@ fn add_term(page: &mut Page, term: &Predictive) {
     if let Some(size) = term.summarises {
         page.remark(&format!("Each row of {name} summarises a data set of {}.", counted(size, "row")));
     }
+    if let Some(units) = term.units {
+        let (units, rows) = (counted(units, "unit"), counted(term.rows, "simulated row"));
+        page.remark(&format!(
+            "The data of {name} are {units}. Each replicate is scaled up from {rows}, so its bands are too wide."
+        ));
+    }
     if term.failed > 0.0 {
         let share = percent(term.failed);
         page.remark(&format!(

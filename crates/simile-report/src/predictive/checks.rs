@@ -20,17 +20,18 @@ fn bin(edges: &[f64], x: f64) -> Option<usize> {
     edges.partition_point(|&edge| edge <= x).checked_sub(1).filter(|i| i + 1 < edges.len())
 }
 
-fn histogram(edges: &[f64], values: impl Iterator<Item = f64>) -> Vec<f64> {
+/// Of values, each with its weight.
+fn histogram(edges: &[f64], values: impl Iterator<Item = (f64, f64)>) -> Vec<f64> {
     let mut counts = vec![0.0; edges.len().saturating_sub(1)];
-    for i in values.filter_map(|x| bin(edges, x)) {
-        counts[i] += 1.0;
+    for (i, weight) in values.filter_map(|(x, weight)| Some((bin(edges, x)?, weight))) {
+        counts[i] += weight;
     }
     counts
 }
 
 fn shares(edges: &[f64], values: &[f64]) -> Vec<f64> {
     let total = values.len().max(1) as f64;
-    histogram(edges, values.iter().copied()).iter().map(|count| tidy(count / total)).collect()
+    histogram(edges, values.iter().map(|&x| (x, 1.0))).iter().map(|count| tidy(count / total)).collect()
 }
 
 /// Thinned in order of size, so that the extremes stay.
@@ -79,14 +80,14 @@ pub(super) fn counts(pool: &Pool, column: usize, reading: &Reading, choice: Opti
     let tally = |value: &dyn Fn(usize, usize) -> f64| {
         let chosen =
             rows.iter().filter(|&&row| choice.is_none_or(|(other, level)| value(other, row) == level));
-        histogram(&edges, chosen.map(|&row| value(column, row)))
+        histogram(&edges, chosen.map(|&row| (value(column, row), pool.weights[row])))
     };
     let observed = tally(&|column, row| pool.observed[column][row].exact().unwrap_or(f64::NAN));
     let replicated: Vec<_> =
         pool.replicates.iter().map(|set| tally(&|column, row| set[column][row])).collect();
     let bands =
         (0..observed.len()).map(|i| band(replicated.iter().map(|counts| counts[i])).map(tidy)).collect();
-    Shape::Counts { edges, observed, bands }
+    Shape::Counts { edges, observed: observed.into_iter().map(tidy).collect(), bands }
 }
 
 pub(super) fn curve(pool: &Pool, column: usize, reading: &Reading) -> Shape {
@@ -96,14 +97,34 @@ pub(super) fn curve(pool: &Pool, column: usize, reading: &Reading) -> Shape {
     // Simulations are compared at the edges between recorded values, where rounding changes nothing.
     let grid = reading.edges(90);
     let with_ends: Vec<f64> = [f64::NEG_INFINITY].into_iter().chain(grid.iter().copied()).collect();
-    let shares_below = |set: &Vec<Vec<f64>>| {
+    let units = pool.units(&rows).max(1.0);
+    let shares_below = |value: &dyn Fn(usize) -> f64| -> Vec<f64> {
         let add = |sum: &mut f64, count: f64| {
             *sum += count;
-            Some(*sum / rows.len().max(1) as f64)
+            Some(*sum / units)
         };
-        histogram(&with_ends, rows.iter().map(|&row| set[column][row])).into_iter().scan(0.0, add).collect()
+        let values = rows.iter().map(|&row| (value(row), pool.weights[row]));
+        histogram(&with_ends, values).into_iter().scan(0.0, add).collect()
     };
-    let replicated: Vec<Vec<f64>> = pool.replicates.iter().map(shares_below).collect();
+    let estimate = |values: &[Value]| survival::weighted_curve(values, &pool.weights, &pool.entries);
+    // Under late entry, the replicates go through the same estimate as the data.
+    let is_late = survival && survival::enters_late(&pool.observed[column], &pool.entries);
+    let replicate = |set: &Vec<Vec<f64>>| {
+        if !is_late {
+            return shares_below(&|row| set[column][row]);
+        }
+        let value = |(&x, observed): (&f64, &Value)| match x {
+            _ if x.is_nan() || *observed == Value::Missing => Value::Missing,
+            _ if x > range.1 => Value::Within(range.1, f64::INFINITY),
+            _ => Value::Exact(x),
+        };
+        let mut corners =
+            estimate(&set[column].iter().zip(&pool.observed[column]).map(value).collect::<Vec<_>>());
+        corners.insert(0, (corners.first().map_or(range.0, |first| first.0.next_down()), 1.0));
+        let above = |x: f64| corners[corners.partition_point(|corner| corner.0 <= x).saturating_sub(1)].1;
+        grid.iter().map(|&x| 1.0 - above(x)).collect()
+    };
+    let replicated: Vec<Vec<f64>> = pool.replicates.iter().map(replicate).collect();
     let at = |i: usize| {
         let shares = || replicated.iter().map(|below| facing(1.0 - below[i]));
         let mut band = band(shares());
@@ -113,12 +134,14 @@ pub(super) fn curve(pool: &Pool, column: usize, reading: &Reading) -> Shape {
     let model = grid.iter().enumerate().map(|(i, &x)| (x, at(i))).collect();
 
     if !survival && (reading.is_rounded() || rows.len() >= GAP_ROWS) {
-        let exact: Sorted = pool.observed[column].iter().filter_map(|value| value.exact()).collect();
-        let observed =
-            grid.iter().map(|&x| (x, tidy(exact.count_below(x) as f64 / rows.len() as f64))).collect();
+        let below = shares_below(&|row| pool.observed[column][row].exact().unwrap_or(f64::NAN));
+        let observed = grid.iter().copied().zip(below.into_iter().map(tidy)).collect();
         return Shape::Curve { survival, model, observed, censored: Vec::new() };
     }
-    let mut corners = survival::curve(&pool.observed[column]);
+    let mut corners = match is_late {
+        true => estimate(&pool.observed[column]),
+        false => survival::weighted_curve(&pool.observed[column], &pool.weights, &[]),
+    };
     if corners.first().is_some_and(|corner| corner.1 == 1.0 && corner.0 > range.0) {
         corners.insert(0, (range.0, 1.0));
     }
@@ -195,7 +218,7 @@ pub(super) fn trend(
                 continue;
             }
             let share = |has: &dyn Fn(usize) -> bool| {
-                tidy(recorded.iter().filter(|&&row| has(row)).count() as f64 / recorded.len() as f64)
+                tidy(pool.units(recorded.iter().filter(|&&row| has(row))) / pool.units(&recorded))
             };
             model.push((middle, band(pool.replicates.iter().map(|set| share(&|row| set[y][row] == level)))));
             let seen = share(&|row| pool.observed[y][row] == Value::Exact(level));

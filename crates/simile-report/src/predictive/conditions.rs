@@ -14,6 +14,10 @@ pub(super) struct Pool {
     pub condition: String,
     pub rows: usize,
     pub observed: Vec<Vec<Value>>,
+    /// The units that each row stands for.
+    pub weights: Vec<f64>,
+    /// The value above which each row could be seen.
+    pub entries: Vec<f64>,
     /// `[draw][column][row]`, row for row with `observed`.
     pub replicates: Vec<Vec<Vec<f64>>>,
     pub centre: Vec<Vec<f64>>,
@@ -53,7 +57,17 @@ impl Pool {
         };
         let shared = groups.first().filter(|first| groups.iter().all(|group| group.edges == first.edges));
         let edges = shared.map(|group| group.edges.clone()).unwrap_or_default();
-        Self { condition, rows, observed: observed.collect(), replicates, centre, edges }
+        let weights = groups.iter().flat_map(|group| group.each_weight()).collect();
+        let entries = groups.iter().flat_map(|group| {
+            (0..group.rows.len()).map(|row| group.entries.get(row).copied().unwrap_or(f64::NEG_INFINITY))
+        });
+        let (observed, entries) = (observed.collect(), entries.collect());
+        Self { condition, rows, observed, weights, entries, replicates, centre, edges }
+    }
+
+    /// The units that these rows stand for.
+    pub fn units<'a>(&self, rows: impl IntoIterator<Item = &'a usize>) -> f64 {
+        rows.into_iter().fold(0.0, |sum, &row| sum + self.weights[row])
     }
 
     /// The rows in which a column was recorded.

@@ -66,9 +66,12 @@ impl Term {
         add_columns(&mut plots, &pools, &columns);
 
         let simulated = || pools.iter().flat_map(|pool| pool.replicates.iter().flatten().flatten());
+        let rows = groups.iter().map(|group| group.rows.len()).sum();
+        let units = groups.iter().flat_map(|group| group.each_weight()).sum::<f64>().round() as usize;
         Predictive {
             term: self.name.clone(),
-            rows: groups.iter().map(|group| group.rows.len()).sum(),
+            rows,
+            units: (units > rows).then_some(units),
             summarises: self.summarises,
             draws: draws(&groups),
             failed: simulated().filter(|x| x.is_nan()).count() as f64 / simulated().count().max(1) as f64,

@@ -13,6 +13,9 @@ use crate::scale::Scale;
 pub struct Predictive {
     pub(crate) term: String,
     pub(crate) rows: usize,
+    /// The units of the data, if there are more than the rows that were simulated for each replicate.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) units: Option<usize>,
     pub(crate) summarises: Option<usize>,
     /// How many posterior draws gave a replicate data set.
     pub(crate) draws: usize,

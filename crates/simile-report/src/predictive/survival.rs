@@ -3,21 +3,43 @@
 
 use super::Value;
 
+/// A row, by the intervals of the support that it covers.
+#[derive(Clone, Copy)]
+struct Covering {
+    first: usize,
+    end: usize,
+    /// The first interval in which it is at risk.
+    entry: usize,
+    weight: f64,
+}
+
+/// Whether some rows come into view late, and the estimate can allow for it: none is censored but on the right.
+pub(super) fn enters_late(values: &[Value], entries: &[f64]) -> bool {
+    let is_bounded = |value: &Value| matches!(value, Value::Within(_, hi) if hi.is_finite());
+    entries.iter().any(|entry| entry.is_finite()) && !values.iter().any(is_bounded)
+}
+
 /// The corners of the estimated share above each value, in ascending order. Where the data place mass only
 /// within an interval, the curve slopes across it; where that interval is unbounded, the curve stops.
-pub(super) fn curve(values: &[Value]) -> Vec<(f64, f64)> {
-    let interval = |value: &Value| match *value {
-        Value::Exact(x) => Some((x, x.next_up())),
-        Value::Within(lo, hi) => Some((lo, hi)),
+///
+/// A row is at risk only above its entry. Rows beyond the ends of `weights` and `entries` are one unit, and have none.
+pub(super) fn weighted_curve(values: &[Value], weights: &[f64], entries: &[f64]) -> Vec<(f64, f64)> {
+    let interval = |(row, value): (usize, &Value)| match *value {
+        Value::Exact(x) => Some((row, (x, x.next_up()))),
+        Value::Within(lo, hi) => Some((row, (lo, hi))),
         Value::Missing => None,
     };
-    let rows: Vec<(f64, f64)> = values.iter().filter_map(interval).collect();
-    let support = innermost(&rows);
-    let covered = |row: &(f64, f64)| {
-        (support.partition_point(|s| s.0 < row.0), support.partition_point(|s| s.1 <= row.1))
+    let (rows, intervals): (Vec<usize>, Vec<(f64, f64)>) =
+        values.iter().enumerate().filter_map(interval).unzip();
+    let support = innermost(&intervals);
+    let covered = |(row, (lo, hi)): (usize, (f64, f64))| {
+        let first = support.partition_point(|s| s.0 < lo);
+        let entry = entries.get(row).map_or(0, |&entry| support.partition_point(|s| s.0 <= entry));
+        let weight = weights.get(row).copied().unwrap_or(1.0);
+        Covering { first, end: support.partition_point(|s| s.1 <= hi), entry: entry.min(first), weight }
     };
-    let spans: Vec<(usize, usize)> = rows.iter().map(covered).collect();
-    let only_right = spans.iter().all(|&(first, end)| end == first + 1 || end == support.len());
+    let spans: Vec<Covering> = rows.into_iter().zip(intervals).map(covered).collect();
+    let only_right = spans.iter().all(|span| span.end == span.first + 1 || span.end == support.len());
     let masses =
         if only_right { product_limit(&spans, support.len()) } else { turnbull(&spans, support.len()) };
 
@@ -42,25 +64,26 @@ fn innermost(rows: &[(f64, f64)]) -> Vec<(f64, f64)> {
 }
 
 /// For rows that each cover one interval, or all from some interval on.
-fn product_limit(spans: &[(usize, usize)], intervals: usize) -> Vec<f64> {
-    let (mut events, mut lost) = (vec![0.0; intervals], vec![0.0; intervals]);
-    for &(first, end) in spans {
-        let tally = if end == first + 1 { &mut events } else { &mut lost };
-        tally[first] += 1.0;
+fn product_limit(spans: &[Covering], intervals: usize) -> Vec<f64> {
+    let (mut events, mut joined) = (vec![0.0; intervals], vec![0.0; intervals]);
+    for &Covering { first, end, entry, weight } in spans {
+        joined[entry] += weight;
+        if end == first + 1 { events[first] += weight } else { joined[first] -= weight }
     }
-    let (mut at_risk, mut above) = (spans.len() as f64, 1.0);
-    let mass = |(events, lost): (f64, f64)| {
-        at_risk -= lost;
-        let mass = above * events / at_risk.max(1.0);
+    let (mut at_risk, mut above) = (0.0, 1.0);
+    let mass = |(events, joined): (f64, f64)| {
+        at_risk += joined;
+        let mass = above * events / f64::max(at_risk, 1.0);
         at_risk -= events;
         above -= mass;
         mass
     };
-    events.into_iter().zip(lost).map(mass).collect()
+    events.into_iter().zip(joined).map(mass).collect()
 }
 
 /// The self-consistency iteration: share each row among its intervals by their masses, and add up.
-fn turnbull(spans: &[(usize, usize)], intervals: usize) -> Vec<f64> {
+fn turnbull(spans: &[Covering], intervals: usize) -> Vec<f64> {
+    let units: f64 = spans.iter().map(|span| span.weight).sum();
     let mut masses = vec![1.0 / intervals as f64; intervals];
     for _ in 0..(50_000_000 / spans.len().max(1)).clamp(200, 5000) {
         let mut below = vec![0.0; intervals + 1];
@@ -68,8 +91,8 @@ fn turnbull(spans: &[(usize, usize)], intervals: usize) -> Vec<f64> {
             below[i + 1] = below[i] + mass;
         }
         let mut steps = vec![0.0; intervals + 1];
-        for &(first, end) in spans {
-            let weight = 1.0 / (below[end] - below[first]).max(1e-12) / spans.len() as f64;
+        for &Covering { first, end, weight, .. } in spans {
+            let weight = weight / (below[end] - below[first]).max(1e-12) / units;
             steps[first] += weight;
             steps[end] -= weight;
         }
@@ -91,6 +114,10 @@ mod tests {
     use super::*;
     use crate::sample::interpolate;
 
+    fn curve(values: &[Value]) -> Vec<(f64, f64)> {
+        weighted_curve(values, &[], &[])
+    }
+
     fn after(x: f64) -> Value {
         Value::Within(x.next_up(), f64::INFINITY)
     }
@@ -109,9 +136,24 @@ mod tests {
     #[test]
     fn the_iteration_agrees_with_the_product_limit() {
         let spans = [(0, 1), (1, 4), (1, 2), (1, 2), (2, 4), (2, 3), (3, 4)];
+        let spans = spans.map(|(first, end)| Covering { first, end, entry: 0, weight: 1.0 });
         for (a, b) in turnbull(&spans, 4).iter().zip(product_limit(&spans, 4)) {
             assert!((a - b).abs() < 1e-5);
         }
+    }
+
+    #[test]
+    fn weights_are_repeats_and_a_late_row_is_not_at_risk_before_it_enters() {
+        let values = [Value::Exact(1.0), Value::Within(1.5, 3.0), after(2.0), Value::Exact(4.0)];
+        let repeated = [0, 1, 1, 1, 2, 2, 3].map(|row| values[row]);
+        for (a, b) in weighted_curve(&values, &[1.0, 3.0, 2.0, 1.0], &[]).iter().zip(curve(&repeated)) {
+            assert!(a.0 == b.0 && (a.1 - b.1).abs() < 1e-6);
+        }
+        // Two are at risk at 1, and three at 3.
+        let values = [Value::Exact(1.0), Value::Exact(3.0), after(5.0), after(5.0)];
+        let curve = weighted_curve(&values, &[], &[0.0, 0.0, 1.0, 2.0]);
+        assert_eq!(interpolate(&curve, 2.0), 0.5);
+        assert!((interpolate(&curve, 4.0) - 1.0 / 3.0).abs() < 1e-12);
     }
 
     #[test]

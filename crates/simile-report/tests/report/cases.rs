@@ -46,7 +46,7 @@ pub fn term(
         };
         let centre = sample(Group::centre_rows(*rows, total));
         let replicates = (0..100).map(|_| sample(*rows)).collect();
-        Group { given: given.clone(), rows: observed, centre, replicates, edges: Vec::new() }
+        Group { given: given.clone(), rows: observed, centre, replicates, ..Group::default() }
     };
     let groups = groups.iter().map(group).collect();
     Term { name: names.join(", "), columns: columns(names), given: columns(given), groups, summarises: None }

@@ -64,6 +64,8 @@ impl Chaos {
         let group = |c: &mut Self| Group {
             given: c.numbers(3),
             rows: c.some(60 / most_groups, |c| c.some(4, value)),
+            weights: Vec::new(),
+            entries: Vec::new(),
             centre: c.some(4, |c| c.numbers(200)),
             replicates: (0..3).map(|_| c.some(4, |c| c.numbers(40))).collect(),
             edges: c.some(2, |c| c.numbers(8)),
