@@ -22,6 +22,24 @@ from ._results import Summary, _Result, write_page
 from ._session import Session
 
 
+class _Draws(dict[str, NDArray[np.float64]]):
+    """Draws by declared name. Those of one group are not listed, but can be looked up."""
+
+    def __init__(self, values: Mapping[str, NDArray[np.float64]], groups: Mapping[str, list[str]]) -> None:
+        super().__init__()
+        self._values = values
+        owners = {f"{name}[{label}]": name for name, labels in groups.items() for label in labels}
+        for name in dict.fromkeys(owners.get(value, value) for value in values):
+            if name in groups:
+                self[name] = np.stack([values[f"{name}[{label}]"] for label in groups[name]], axis=-1)
+                self[name].flags.writeable = False
+            else:
+                self[name] = values[name]
+
+    def __missing__(self, name: str) -> NDArray[np.float64]:
+        return self._values[name]
+
+
 class Fit(_Result):
     """Draws from a posterior, their summary and the verdict on them. It prints as a table."""
 
@@ -32,13 +50,22 @@ class Fit(_Result):
         self._facts = self.to_dict()
         shape = (self._facts["chains"], self._facts["draws"])
         columns = {name: np.frombuffer(values).reshape(shape) for name, values in posterior.columns()}
-        self._draws = {name: columns.pop(name) for name in self._facts["parameters"]}
+        self._indexed: dict[str, dict[str, list[str]]] = self._facts.get("indexed", {})
+        self._draws = _Draws({name: columns.pop(name) for name in self._facts["parameters"]}, self.groups)
         self._sampler = columns
 
     @property
     def draws(self) -> Mapping[str, NDArray[np.float64]]:
-        """For each parameter and derived quantity, a read-only array of chains by draws."""
+        """For each parameter and derived quantity, a read-only array of chains by draws.
+
+        An indexed name `v` is chains by draws by groups, and `"v[S01]"` looks up one of them.
+        """
         return MappingProxyType(self._draws)
+
+    @property
+    def groups(self) -> Mapping[str, list[str]]:
+        """For each indexed name, the labels along the last axis of its draws."""
+        return {name: list(indexed["labels"]) for name, indexed in self._indexed.items()}
 
     @property
     def trusted(self) -> bool:
@@ -70,13 +97,14 @@ class Fit(_Result):
         """The estimates and the diagnostics of each quantity."""
         summary = Summary(self.to_dict()["parameters"])
         if self._facts["draws"]:
-            summary._table = "\n".join(self._table.splitlines()[: len(summary) + 1])
+            summary._table = "\n".join(self._posterior.full_table().splitlines()[: len(summary) + 1])
         return summary
 
     def to_arviz(self) -> Any:
         """The draws as `InferenceData` under ArviZ 0.x, or as a `DataTree` under ArviZ 1.x.
 
-        A `DataTree` allows no `/` in a name, so there `m/s` is `m_per_s`.
+        A `DataTree` allows no `/` in a name, so there `m/s` is `m_per_s`. An indexed name has a dimension
+        that is named after its index, with the labels as coordinates.
         """
         try:
             arviz = importlib.import_module("arviz")
@@ -84,6 +112,13 @@ class Fit(_Result):
             raise ImportError("to_arviz needs ArviZ: pip install arviz") from error
         if clash := {"chain", "draw"} & set(self._draws):
             raise InputError(f"ArviZ keeps the name `{clash.pop()}` for a dimension: rename that quantity")
+        dims, coords = dict[str, list[str]](), dict[str, list[str]]()
+        for name, indexed in self._indexed.items():
+            dimension = "_".join(indexed["index"]).replace("/", "_per_")
+            labels = indexed["labels"]
+            while dimension in {"chain", "draw", *self._draws} or coords.get(dimension, labels) != labels:
+                dimension += "_"
+            dims[name], coords[dimension] = [dimension], labels
         groups = {
             "posterior": {name: values.copy() for name, values in self._draws.items()},
             "sample_stats": {
@@ -92,8 +127,10 @@ class Fit(_Result):
         }
         groups = {name: group for name, group in groups.items() if group}
         if arviz.__version__.startswith("0."):
-            return arviz.from_dict(**groups)
-        return arviz.from_dict({name: _without_slashes(group) for name, group in groups.items()})
+            return arviz.from_dict(**groups, coords=coords, dims=dims)
+        renamed = dict(zip(self._draws, _without_slashes(self._draws), strict=True))
+        axes = {"coords": coords, "dims": {renamed[name]: dims[name] for name in dims}} if dims else {}
+        return arviz.from_dict({name: _without_slashes(group) for name, group in groups.items()}, **axes)
 
     def report(self, path: StrPath) -> Path:
         """Writes the report, as one self-contained HTML page."""

@@ -41,8 +41,8 @@ class Functions:
             )
         return _Simulator(self.simulators[name], inputs, primary, columns)
 
-    def exact_terms(self) -> list["_ExactTerm"]:
-        return [_ExactTerm(function, self.parameters) for function in self.log_likelihoods]
+    def exact_terms(self, labels: list[list[str] | None]) -> list["_ExactTerm"]:
+        return [_ExactTerm(function, self.parameters, labels) for function in self.log_likelihoods]
 
 
 class _Nonsense(Exception):
@@ -177,14 +177,19 @@ def _from_objects(values: list[Any], name: str, codes: Mapping[str, float]) -> N
 
 
 class _ExactTerm:
-    def __init__(self, function: Function, parameters: Sequence[str]) -> None:
+    def __init__(self, function: Function, parameters: Sequence[str], labels: list[list[str] | None]) -> None:
+        self._labels = labels
         self._function = function
         self._parameters = parameters
         self._what = f"the log likelihood {getattr(function, '__name__', type(function).__name__)}"
         self._taken = _taken(function, self._what, (), parameters, len(parameters))
 
     def __call__(self, values: list[float]) -> float:
-        known = dict(zip(self._parameters, values, strict=True))
+        each = iter(values)
+        known: dict[str, Any] = {
+            name: next(each) if labels is None else {label: next(each) for label in labels}
+            for name, labels in zip(self._parameters, self._labels, strict=True)
+        }
         try:
             value = self._function(**{name: known[name] for name in self._taken})
             if value is None or np.ndim(value) > 0:

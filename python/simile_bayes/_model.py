@@ -58,6 +58,7 @@ class Model:
     Args:
         source: A model's path, or its text.
         priors: A prior for each parameter that `source` does not declare, such as `"normal(0, 10)"`.
+            A name such as `"v[subject]"` has a value for each group.
         columns: An expression for each new column, such as `"lag(y)"` or `"1000 / kelvin"`.
         simulators: For a column, or a tuple of them, a function `f(rng, n, **params)` that returns `n`
             independent rows. It serves that `external` term of `source`, or else makes a new term.
@@ -145,6 +146,9 @@ def _read(source: StrPath | None) -> tuple[str, str]:
 def _declaration(name: str, prior: object) -> str:
     if not isinstance(prior, str):
         raise InputError(f'the prior of `{name}` must be text in the model language, such as "normal(0, 10)"')
+    if indexed := re.fullmatch(r"([^\[\]\s]+)\[([^\[\]]+)\]", name) if isinstance(name, str) else None:
+        index = ", ".join(_quoted(column.strip()) for column in indexed[2].split(","))
+        return f"param {_quoted(indexed[1])}[{index}] ~ {prior}\n"
     return f"param {_quoted(name)} ~ {prior}\n"
 
 

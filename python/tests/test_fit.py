@@ -176,3 +176,33 @@ def test_single_precision_keeps_its_resolution_and_a_lone_column_needs_no_dict()
     single = y.astype(np.float32)
     for data in [{"y": single}, {"y": list(single)}, pl.DataFrame({"y": single}), y, pd.Series(y, name="y")]:
         assert same_draws(sb.fit(NORMAL, data, seed=1), first)
+
+
+def test_groups_are_an_axis_of_the_draws_and_reach_python_functions():
+    seen = []
+
+    def bonus(v):
+        seen.append(list(v))
+        return -0.5 * (v["b"] - 4) ** 2
+
+    model = sb.Model(
+        "let twice[who] = 2 * v[who]\nobserve y ~ normal(v[who], 1)",
+        priors={"v[who]": "normal(0, 1)"},
+        log_likelihood=bonus,
+    )
+    fit = sb.fit(model, {"y": [2, -3, 1], "who": ["b", "a", "a"]}, seed=1, ess=400)
+    assert list(fit.draws) == ["v", "twice"] and fit.groups["v"] == seen[0] == ["a", "b"]
+    assert np.array_equal(fit.draws["twice"][..., 1], 2 * fit.draws["v[b]"])
+    for name, mean in {"v[a]": -2 / 3, "v[b]": 2}.items():
+        assert abs(fit.summary()[name]["mean"] - mean) < 4 * fit.summary()[name]["mcse_mean"]
+    assert "v[b]" in repr(fit.summary()) and "v[b]" not in repr(fit)
+    posterior = fit.to_arviz().posterior
+    assert np.array_equal(posterior["v"].sel(who="b"), fit.draws["v[b]"])
+
+    def shifted(rng, n, drift):
+        return np.full(n, drift)
+
+    text = "param v[who] ~ normal()\nlet drift = v[who] + x\nsimulate y given x external"
+    design = {"who": ["b", "a"], "x": [10, 20]}
+    rows = sb.simulate(sb.Model(text, simulators={"y": shifted}), design, at={"v": 1, "v[b]": 2})
+    assert list(rows["y"]) == [12, 21]

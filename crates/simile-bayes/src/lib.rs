@@ -20,6 +20,7 @@
 
 #![warn(missing_docs)]
 
+mod at;
 mod bind;
 mod calibrate;
 mod cli;

@@ -5,7 +5,7 @@ use std::io::Read;
 use std::path::Path;
 use std::sync::Arc;
 
-use simile_model::{Law, Span, Term, closest, limits, listed};
+use simile_model::{Law, Span, Term, limits, listed};
 
 use crate::{Error, Result};
 
@@ -86,7 +86,9 @@ impl Model {
         &self.text
     }
 
-    /// The names of the parameters, in the order in which simulators and exact terms receive their values.
+    /// The names of the parameters, in the order in which simulators and exact terms receive their values. An
+    /// indexed parameter is listed once: a simulator gets its value for the row's group, and an exact term gets
+    /// all of its values, as [`Problem::parameters`](crate::Problem::parameters) lists them.
     pub fn parameters(&self) -> impl ExactSizeIterator<Item = &str> {
         self.checked.priors.parameters.iter().map(|parameter| parameter.name.as_str())
     }
@@ -120,37 +122,5 @@ impl Model {
             };
             Error::Input(format!("{} has no `external` term with a column `{column}`: {mend}", self.name))
         })
-    }
-
-    /// A value for each parameter, in order. `at` may also name the `covariates`, and nothing else.
-    pub(crate) fn parameter_values(&self, at: &[(String, Setting)], covariates: &[&str]) -> Result<Vec<f64>> {
-        let known = || self.parameters().chain(covariates.iter().copied());
-        for (index, (name, _)) in at.iter().enumerate() {
-            if at[..index].iter().any(|(earlier, _)| earlier == name) {
-                return Err(Error::Input(format!("`{name}` is given two values: keep one")));
-            }
-            if !known().any(|known| known == name) {
-                let is_derived = self.checked.priors.derived.iter().any(|derived| derived.name == *name);
-                let mend = match closest(name, known()) {
-                    _ if is_derived => "it is worked out from the parameters, so set those".to_owned(),
-                    Some(near) => format!("did you mean `{near}`?"),
-                    None if known().next().is_none() => "it takes no values".to_owned(),
-                    None => format!("it takes values for {}", listed(known())),
-                };
-                return Err(Error::Input(format!("`{name}` is not a parameter of {}: {mend}", self.name)));
-            }
-        }
-        let given = |name: &str| at.iter().find(|(given, _)| given == name).map(|(_, value)| value);
-        let value = |name: &str| match given(name) {
-            Some(&Setting::Number(value)) if value.is_finite() => Ok(value),
-            Some(_) => {
-                Err(Error::Input(format!("the value of the parameter `{name}` must be a finite number")))
-            }
-            None => {
-                let absent = listed(self.parameters().filter(|name| given(name).is_none()));
-                Err(Error::Input(format!("no value is given for {absent}: add to --at, as in `{name}=1`")))
-            }
-        };
-        self.parameters().map(value).collect()
     }
 }

@@ -75,7 +75,7 @@ impl ExactLikelihood {
         let (family, formula) = match &term.law {
             Law::Known { family, arguments, .. } => (Some(*family), arguments),
             Law::LogDensity(formula) => (None, formula),
-            Law::Simulated(_) | Law::External => return None,
+            Law::Expression(_) | Law::Simulated(_) | Law::External => return None,
         };
         let mut columns = vec![Vec::new(); term.columns.len() + term.given.len()];
         let mut observed = Vec::new();

@@ -20,3 +20,7 @@ pub const INTERVALS: usize = 100_000;
 pub const LAG: usize = 1_000_000;
 /// The units that a term's rows stand for, all together. Sums of counts are exact well beyond it.
 pub const UNITS: u64 = 1_000_000_000_000;
+/// The values of all parameters and `let` quantities, with one for each group of an indexed name.
+pub const VALUES: usize = 20_000;
+/// Steps of the `let` quantities that vary by row, once each is written out wherever it is read.
+pub const WRITTEN_OUT: usize = 1_000_000;

@@ -2,14 +2,17 @@
 
 use crate::error::{Fault, Source};
 use crate::{
-    Between, Body, Censoring, Definition, Family, Formula, ModelError, Priors, RowFormula, Span, Summary,
-    check, limits, syntax,
+    Between, Body, Censoring, Definition, Family, Formula, Grouping, ModelError, Priors, RowFormula, Span,
+    Summary, check, limits, syntax,
 };
 
 #[derive(Clone, Debug)]
 pub struct Model {
     pub(crate) source: Source,
     pub priors: Priors,
+    /// Each distinct index.
+    pub groupings: Vec<Grouping>,
+    pub row_quantities: Vec<RowQuantity>,
     pub terms: Vec<Term>,
     /// Every data column that the model names, each once.
     pub columns: Vec<ColumnKind>,
@@ -21,13 +24,26 @@ pub struct Model {
     pub labels: Vec<String>,
 }
 
+/// A `let` that varies by row. It is written out in whatever reads it, so only external simulators need this.
+#[derive(Clone, Debug)]
+pub struct RowQuantity {
+    pub name: String,
+    /// Unlike a clause, it reads inputs too.
+    pub value: RowFormula,
+    pub(crate) is_read: bool,
+}
+
 /// A factor of the likelihood.
 #[derive(Clone, Debug)]
 pub struct Term {
     /// The columns whose distribution the term gives.
     pub columns: Vec<ColumnUse>,
-    /// The `given` clause, or the other columns that a density reads.
+    /// The `given` clause, and then the other columns that a density reads, or that a `let` brings in.
     pub given: Vec<ColumnUse>,
+    /// Those of the indexed names that it reads. An external term may read any.
+    pub groupings: Vec<usize>,
+    /// The columns of those groupings.
+    pub index: Vec<ColumnUse>,
     /// `where`
     pub filter: Option<RowFormula>,
     pub counts: Option<RowFormula>,
@@ -53,6 +69,8 @@ pub enum Law {
     },
     /// `observe y ~ logpdf(…)`.
     LogDensity(Formula),
+    /// `observe y ~ start + weibull(…)`, always of one column.
+    Expression(Body),
     Simulated(Body),
     /// The caller supplies the simulator.
     External,
@@ -148,6 +166,9 @@ impl Model {
             let read = own.map(|(_, column)| column).chain(term.conditioned_on()).chain(clauses);
             read.for_each(|column| needed[column.index] = true);
         }
+        let indices = self.groupings.iter().flat_map(|grouping| &grouping.columns);
+        let covariates = self.priors.declarations().flat_map(|declaration| declaration.reads);
+        indices.chain(covariates).for_each(|column| needed[column.index] = true);
         for &column in self.defined.iter().rev() {
             if let Some(definition) = self.columns[column].definition.as_ref().filter(|_| needed[column]) {
                 definition.sources().iter().for_each(|source| needed[source.index] = true);
@@ -166,7 +187,15 @@ impl Term {
 
     /// Whether this is an `observe` term.
     pub fn is_exact(&self) -> bool {
-        matches!(self.law, Law::Known { .. } | Law::LogDensity(_))
+        matches!(self.law, Law::Known { .. } | Law::LogDensity(_) | Law::Expression(_))
+    }
+
+    /// What draws a row of it, if the model says.
+    pub fn body(&self) -> Option<&Body> {
+        match &self.law {
+            Law::Known { body, .. } | Law::Expression(body) | Law::Simulated(body) => Some(body),
+            Law::LogDensity(_) | Law::External => None,
+        }
     }
 
     /// Whether it names a continuous distribution.
@@ -183,7 +212,7 @@ impl Term {
 
     /// The columns that the distribution of a row depends on.
     pub fn conditioned_on(&self) -> impl Iterator<Item = &ColumnUse> {
-        self.given.iter().chain(self.range.iter().flat_map(|range| &range.reads))
+        self.given.iter().chain(&self.index).chain(self.range.iter().flat_map(|range| &range.reads))
     }
 
     /// Whether `between` gives every value of the column at this position, so that the data need not have it.

@@ -1,15 +1,20 @@
 //! The joint prior, and the map between parameters and the unconstrained scale.
 
 use crate::density::{ln_add, ln_logistic};
-use crate::{Distribution, Family, Formula, Span};
+use crate::{ColumnUse, Declaration, Distribution, Family, Formula, Levels, Span};
 
 /// The parameters with their priors, and the `let` quantities that depend on them.
 ///
-/// *Inputs* are the parameters followed by those quantities. A *point* is on the unconstrained scale.
+/// *Inputs* are the parameters followed by those quantities. A *point* is on the unconstrained scale. A formula
+/// reads an input by its declaration. In the vectors here, an indexed one has a value for each of its levels,
+/// once [`Priors::with_levels`] has said what they are.
 #[derive(Clone, Debug, Default)]
 pub struct Priors {
     pub parameters: Vec<Parameter>,
     pub derived: Vec<Derived>,
+    pub(crate) levels: Levels,
+    /// Where each declaration's values start, and where the last end. Empty while each has one.
+    pub(crate) starts: Vec<usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -19,6 +24,9 @@ pub struct Parameter {
     pub span: Span,
     /// Whether any prior or term reads it, directly or through a `let`.
     pub used: bool,
+    pub grouping: Option<usize>,
+    /// The covariates of its group: the columns of its formula.
+    pub reads: Vec<ColumnUse>,
     pub family: Family,
     /// The family's arguments, then the two bounds.
     pub arguments: Formula,
@@ -30,6 +38,9 @@ pub struct Parameter {
 pub struct Derived {
     pub name: String,
     pub span: Span,
+    pub grouping: Option<usize>,
+    /// The covariates of its group: the columns of its formula.
+    pub reads: Vec<ColumnUse>,
     pub value: Formula,
     /// How many parameters are declared before it.
     pub(crate) after: usize,
@@ -38,7 +49,8 @@ pub struct Derived {
 impl Parameter {
     /// The ends of the prior's support, unless they may depend on other parameters.
     pub fn support(&self) -> Option<(f64, f64)> {
-        let known = self.arguments.known_outputs(&[]);
+        let known = self.arguments.known_outputs(&vec![f64::NAN; self.reads.len()]);
+        let known: Vec<_> = known.into_iter().map(|value| value.filter(|x| !x.is_nan())).collect();
         let (arguments, bounds) = known.split_at(known.len() - 2);
         if self.family.support_moves(arguments) {
             return None;
@@ -47,20 +59,22 @@ impl Parameter {
         Some((lo.max(bounds[0]?), hi.min(bounds[1]?)))
     }
 
-    fn prior(&self, inputs: &[f64]) -> Option<Truncated> {
-        self.fixed.clone().or_else(|| Truncated::new(self.family, &self.arguments.evaluate(inputs, &[])))
+    fn prior(&self, inputs: &[f64], covariates: &[f64]) -> Option<Truncated> {
+        self.fixed
+            .clone()
+            .or_else(|| Truncated::new(self.family, &self.arguments.evaluate(inputs, covariates)))
     }
 }
 
 impl Priors {
     /// The parameters followed by the derived quantities.
     pub fn inputs(&self, parameters: &[f64]) -> Vec<f64> {
-        self.walk(|index, _| parameters[index])
+        self.walk(false, |index, _| parameters[index])
     }
 
     pub fn parameters_at(&self, point: &[f64]) -> Vec<f64> {
         let mut inputs = self.walk_priors(|index, prior| prior.map_or(f64::NAN, |p| p.value(point[index]).0));
-        inputs.truncate(self.parameters.len());
+        inputs.truncate(self.dimension());
         inputs
     }
 
@@ -91,28 +105,64 @@ impl Priors {
 
     /// The point whose parameters are at these quantiles, each given those before it.
     pub fn quantile(&self, probabilities: &[f64]) -> Vec<f64> {
-        let parameters =
-            self.walk_priors(|index, prior| prior.map_or(f64::NAN, |p| p.quantile(probabilities[index])));
-        self.point(&parameters[..self.parameters.len()])
+        self.point(&self.completed(&vec![None; self.dimension()], probabilities))
+    }
+
+    /// The parameters, with those that have no value yet at these quantiles, each given those before it.
+    pub fn completed(&self, known: &[Option<f64>], probabilities: &[f64]) -> Vec<f64> {
+        let mut inputs = self.walk_priors(|index, prior| {
+            known[index].unwrap_or_else(|| prior.map_or(f64::NAN, |p| p.quantile(probabilities[index])))
+        });
+        inputs.truncate(self.dimension());
+        inputs
     }
 
     /// As `walk`, with each parameter's prior given those before it, if they leave it a valid one.
-    fn walk_priors(&self, mut value: impl FnMut(usize, Option<Truncated>) -> f64) -> Vec<f64> {
-        self.walk(|index, inputs| value(index, self.parameters[index].prior(inputs)))
+    fn walk_priors(&self, value: impl FnMut(usize, Option<&Truncated>) -> f64) -> Vec<f64> {
+        self.walk(true, value)
+    }
+
+    /// The inputs in the order in which they are declared.
+    fn in_order(&self) -> impl Iterator<Item = usize> {
+        let (count, mut parameters, mut derived) = (self.parameters.len(), 0, 0);
+        std::iter::from_fn(move || {
+            if self.derived.get(derived).is_some_and(|next| next.after == parameters) {
+                derived += 1;
+                return Some(count + derived - 1);
+            }
+            parameters += 1;
+            (parameters <= count).then_some(parameters - 1)
+        })
     }
 
     /// Fills in the inputs in the order of their declarations.
-    fn walk(&self, mut parameter: impl FnMut(usize, &[f64]) -> f64) -> Vec<f64> {
-        let count = self.parameters.len();
-        let mut inputs = vec![f64::NAN; count + self.derived.len()];
-        let mut derived = self.derived.iter().enumerate().peekable();
-        for index in 0..count {
-            inputs[index] = parameter(index, &inputs);
-            while let Some((slot, quantity)) = derived.next_if(|(_, next)| next.after == index + 1) {
-                inputs[count + slot] = quantity.value.evaluate(&inputs, &[])[0];
+    fn walk(&self, with_priors: bool, mut value: impl FnMut(usize, Option<&Truncated>) -> f64) -> Vec<f64> {
+        let mut values = vec![f64::NAN; self.values()];
+        // One for each declaration: that of the group in hand.
+        let mut inputs = vec![f64::NAN; self.declarations().len()];
+        for input in self.in_order() {
+            let (Declaration { grouping, reads, formula, .. }, parameter) =
+                (self.declaration(input), self.parameters.get(input));
+            let read = grouping.iter().flat_map(|&own| formula.inputs().map(move |read| (read, own)));
+            let indexed: Vec<_> =
+                read.filter_map(|(read, own)| Some((read, self.grouping(read)?, own))).collect();
+            let (varies, mut prior) = (!indexed.is_empty() || !reads.is_empty(), None);
+            for (level, slot) in self.slots(input).enumerate() {
+                for &(read, coarse, own) in &indexed {
+                    inputs[read] = values[self.slots(read).start + self.level_in(coarse, (own, level))];
+                }
+                let covariates = self.covariates_at(input, level);
+                if with_priors && (level == 0 || varies) {
+                    prior = parameter.and_then(|parameter| parameter.prior(&inputs, &covariates));
+                }
+                values[slot] = match parameter {
+                    Some(_) => value(slot, prior.as_ref()),
+                    None => formula.evaluate(&inputs, &covariates)[0],
+                };
+                inputs[input] = values[slot];
             }
         }
-        inputs
+        values
     }
 }
 

@@ -38,6 +38,11 @@ impl Posterior {
         self.0.to_string()
     }
 
+    /// With a line for each group.
+    fn full_table(&self) -> String {
+        format!("{:#}", self.0)
+    }
+
     fn model(&self) -> Model {
         Model(self.0.model().clone())
     }

@@ -43,9 +43,9 @@ impl Functions {
     }
 
     pub fn add_exact_terms(&self, problem: Problem, caller: &Caller) -> Result<Problem> {
-        let functions = self.0.clone();
-        let bound =
-            caller.call(move |py| functions.call_method0(py, "exact_terms")?.extract::<Vec<Py<PyAny>>>(py));
+        let (functions, labels) = (self.0.clone(), (problem.parameter_labels(),));
+        let bound = caller
+            .call(move |py| functions.call_method1(py, "exact_terms", labels)?.extract::<Vec<Py<PyAny>>>(py));
         let add = |problem: Problem, function| {
             problem.with_exact_term(Function {
                 function: Arc::new(function),

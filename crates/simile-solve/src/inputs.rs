@@ -25,19 +25,19 @@ impl Layout for Priors {
     }
 
     fn slots(&self, input: usize) -> Range<usize> {
-        input..input + 1
+        Priors::slots(self, input)
     }
 
-    fn grouping(&self, _: usize) -> Option<usize> {
-        None
+    fn grouping(&self, input: usize) -> Option<usize> {
+        Priors::grouping(self, input)
     }
 
-    fn parents(&self, _: usize, _: usize) -> &[u32] {
-        &[]
+    fn parents(&self, fine: usize, coarse: usize) -> &[u32] {
+        Priors::parents(self, fine, coarse)
     }
 
-    fn covariates(&self, _: usize) -> &[Vec<f64>] {
-        &[]
+    fn covariates(&self, input: usize) -> &[Vec<f64>] {
+        Priors::covariates(self, input)
     }
 }
 

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use simile_model::{Body, Law, Model, Term};
+use simile_model::{Law, Model, Term};
 
 use crate::body::{self, Outputs};
 use crate::graph::{Graph, Id, Op};
@@ -103,13 +103,6 @@ impl Likelihood {
     }
 }
 
-fn body_of(term: &Term) -> Option<&Body> {
-    match &term.law {
-        Law::Known { body, .. } | Law::Simulated(body) => Some(body),
-        Law::LogDensity(_) | Law::External => None,
-    }
-}
-
 fn finite(x: f64) -> f64 {
     if x.is_finite() { x } else { f64::NEG_INFINITY }
 }
@@ -117,7 +110,7 @@ fn finite(x: f64) -> f64 {
 /// What stands in the way of solving a term when every value is recorded exactly. It needs no data.
 pub fn core_of(model: &Model, term: &Term) -> Option<Core> {
     let (mut g, mut store) = (Graph::default(), Store::default());
-    let body = body_of(term)?;
+    let body = term.body()?;
     let input = |input: usize| g.apply(Op::Input { start: input, levels: None, is_positive: false }, &[]);
     let inputs: Vec<Id> = (0..body.inputs).map(input).collect();
     let outputs = body::outputs(&mut g, body, &inputs);
@@ -156,7 +149,7 @@ impl Builder {
             let columns: Vec<Id> = sets.iter().map(|set| set.edges[0]).chain(given).collect();
             return Ok(vec![(inputs::formula(g, formula, &inputs, &columns)[0], distinct)]);
         }
-        let body = body_of(term).expect("a term that is neither `logpdf` nor `external` has a body");
+        let body = term.body().expect("a term that is neither `logpdf` nor `external` has a body");
         let mut inputs = inputs::declarations(g, store, layout, body::inputs_read(body), rows.levels.clone());
         inputs.extend(given);
         let outputs = body::outputs(g, body, &inputs);

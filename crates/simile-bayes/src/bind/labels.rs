@@ -111,7 +111,11 @@ impl Codes {
             // Where the model leaves it open, a few words among numbers are mistakes, not labels.
             let words = cells().filter(|cell| matches!(cell, Cell::Text(_))).count();
             let names_groups = columns.iter().any(|column| kinds[column.wanted.index].names_groups);
-            if kind.labels.is_empty() && 2 * words <= if names_groups { 0 } else { cells().count() } {
+            let are_numbers = match names_groups {
+                true => cells().all(|cell| matches!(cell, Cell::Number(_))),
+                false => 2 * words <= cells().count(),
+            };
+            if kind.labels.is_empty() && are_numbers {
                 continue;
             }
             let mut labels = Labels::default();

@@ -141,6 +141,10 @@ impl<'a> Locator<'a> {
         })
     }
 
+    pub fn table(&self, index: usize) -> &'a Table {
+        &self.data.tables[index]
+    }
+
     pub fn clause(&self, written: &'a RowFormula, table: usize) -> Result<Clause<'a>> {
         let sources =
             written.reads.iter().map(|column| self.find(column, Some(table))).collect::<Result<_>>()?;

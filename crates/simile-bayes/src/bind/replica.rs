@@ -1,6 +1,6 @@
 //! Reads simulated data in the shape of the observed.
 //!
-//! Which rows are used, their covariates and their ranges are the design, and stay as they were observed, even
+//! Which rows are used, their covariates, groups and ranges are the design, and stay as they were observed, even
 //! where they were computed from a column that is now simulated. Only the columns that were replaced are read.
 
 use std::collections::HashSet;
@@ -47,7 +47,14 @@ impl Binding {
             terms.push(new.rows(term, observed, &replica.origins[observed.table], &mut usage)?);
             uses.push(usage);
         }
-        Ok(Self { tables, codes: self.codes.clone(), terms, uses, warnings: Vec::new() })
+        Ok(Self {
+            tables,
+            codes: self.codes.clone(),
+            priors: self.priors.clone(),
+            terms,
+            uses,
+            warnings: Vec::new(),
+        })
     }
 }
 
@@ -67,6 +74,7 @@ impl New<'_> {
         usage: &mut TermUse,
     ) -> Result<TermRows> {
         let mut read = TermRows::new(term, observed.table);
+        read.levels = observed.levels.iter().map(|(grouping, _)| (*grouping, Vec::new())).collect();
         let needs_whole_rows =
             !term.summaries.is_empty() || matches!(term.law, simile_model::Law::LogDensity(_));
         for (row, &(origin, count)) in origins.iter().enumerate() {
@@ -88,6 +96,7 @@ impl New<'_> {
             for (ends, old_ends) in read.range.iter_mut().flatten().zip(observed.range.iter().flatten()) {
                 ends.push(old_ends[old]);
             }
+            read.levels.iter_mut().zip(&observed.levels).for_each(|(new, all)| new.1.push(all.1[old]));
             usage.count(&values, count);
             read.rows.push(row);
             read.values.push(values);

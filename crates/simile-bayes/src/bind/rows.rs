@@ -1,5 +1,7 @@
 //! Reads a term's rows from its table.
 
+use std::borrow::Cow;
+
 use simile_infer::Value;
 use simile_model::{ColumnUse, Definition, ExactLikelihood, ExactRow, Law, Observation, Term, limits};
 
@@ -19,6 +21,8 @@ pub(crate) struct TermRows {
     pub values: Vec<Vec<Value>>,
     /// Covariate after covariate.
     pub given: Vec<Vec<f64>>,
+    /// Each grouping that the term reads, with each row's level of it.
+    pub levels: Vec<(usize, Vec<u32>)>,
     /// The units that each row stands for: at least 1.
     pub counts: Vec<u64>,
     /// Under `in`, each row could only have been seen above its first end, and at most at its second.
@@ -43,9 +47,12 @@ impl TermRows {
         ExactRow { observation, values, count: self.counts[row], range }
     }
 
-    /// What the term's simulator is given: the covariates, and then the ends of the range.
-    pub fn conditions(&self) -> Vec<&[f64]> {
-        self.given.iter().chain(self.range.iter().flatten()).map(Vec::as_slice).collect()
+    /// What the term's simulator is given: the covariates, the levels, and then the ends of the range.
+    pub fn conditions(&self) -> Vec<Cow<'_, [f64]>> {
+        let levels =
+            self.levels.iter().map(|(_, levels)| levels.iter().map(|&level| f64::from(level)).collect());
+        let (given, range) = (self.given.iter().map(Cow::from), self.range.iter().flatten().map(Cow::from));
+        given.chain(levels).chain(range).collect()
     }
 
     pub fn units(&self) -> u64 {
@@ -123,7 +130,6 @@ impl TermReader<'_> {
         if read.rows.is_empty() {
             return Err(self.no_rows(kept));
         }
-        usage.groups = super::groups(&read.conditions(), read.rows.len()).len();
         Ok((read, usage))
     }
 

@@ -107,7 +107,8 @@ impl TermUse {
         self.partly_missing += usize::from(values.contains(&Value::Missing));
     }
 
-    pub(super) fn warnings(&self) -> Vec<String> {
+    /// `is_ungrouped`: whether the term reads no indexed name, so that its groups are of covariates alone.
+    pub(super) fn warnings(&self, is_ungrouped: bool) -> Vec<String> {
         let Self { name, file, used, groups, incomplete, .. } = self;
         let mut warnings = Vec::new();
         if incomplete.rows > 0 {
@@ -122,7 +123,7 @@ impl TermUse {
                 self.empty
             ));
         }
-        if !self.exact && *groups > 50 && 2 * groups > *used {
+        if !self.exact && is_ungrouped && *groups > 50 && 2 * groups > *used {
             warnings.push(format!(
                 "`{name}` has {groups} distinct combinations of covariates in {used} rows, and every step \
                  simulates each of them; rounding the covariates to a few values would make the fit faster"

@@ -75,14 +75,16 @@ pub(crate) struct Trial {
 pub fn calibrate(problem: &Problem, options: &CalibrateOptions) -> Result<Calibration> {
     check_range("runs", options.runs, 10, 1_000_000)?;
     let (runs, source) = (options.runs.unwrap_or(DEFAULT_RUNS), options.source.as_ref().unwrap_or(problem));
-    if !source.model().parameters().eq(problem.model().parameters()) {
+    if source.parameters() != problem.parameters() {
         let (a, b) = (source.model().name(), problem.model().name());
         return Err(Error::Input(format!("{a} and {b} must declare the same parameters, in the same order")));
     }
     let asked = options.fit.checked_settings()?;
     let ess = asked.ess.or((asked.method != Method::Paper && asked.draws.is_none()).then_some(ESS));
     let settings = Settings { ess, ..asked.clone() };
-    Fit::new(&problem.inference()?, settings.clone()).map_err(|error| fit_error(problem.model(), error))?;
+    let inference = problem.inference()?;
+    problem.check_size(&inference, settings.method)?;
+    Fit::new(&inference, settings.clone()).map_err(|error| fit_error(problem.model(), error))?;
     source.check_replicable()?;
 
     let control = &options.fit.control;

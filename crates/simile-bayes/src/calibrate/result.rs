@@ -9,7 +9,7 @@ use simile_report::{Provenance, Ranks, Report};
 
 use super::{LEVELS, RANKED, Trial};
 use crate::Problem;
-use crate::posterior::right_aligned;
+use crate::posterior::{Indexed, members, right_aligned};
 use crate::wording::counted;
 
 /// The chance that a calibration of right fits fails, over all the parameters.
@@ -33,6 +33,8 @@ pub struct Calibration {
     levels: [f64; 4],
     parameters: indexmap::IndexMap<String, Fared>,
     #[serde(skip)]
+    indexed: indexmap::IndexMap<String, Indexed>,
+    #[serde(skip)]
     provenance: (String, Provenance),
 }
 
@@ -54,7 +56,8 @@ impl Calibration {
         advice: &str,
     ) -> Self {
         let fitted: Vec<_> = trials.iter().filter_map(|trial| trial.parameters.as_ref().ok()).collect();
-        let threshold = FALSE_ALARM / problem.model().parameters().len() as f64;
+        let names = problem.parameters();
+        let threshold = FALSE_ALARM / names.len() as f64;
         let fared = |(k, name): (usize, &str)| {
             let ranks: Vec<u32> = fitted.iter().map(|fit| fit[k].0).collect();
             let covered = |level: usize| {
@@ -72,7 +75,7 @@ impl Calibration {
             )
         };
         let parameters: indexmap::IndexMap<String, Fared> =
-            problem.model().parameters().enumerate().map(fared).collect();
+            names.iter().map(String::as_str).enumerate().map(fared).collect();
         let (mut warnings, mut notes) = (Vec::new(), Vec::new());
         if trials.len() < runs {
             warnings.push(format!(
@@ -80,7 +83,9 @@ impl Calibration {
                 trials.len()
             ));
         }
-        warnings.extend(parameters.iter().filter(|(_, fared)| !fared.passed).map(|(name, fared)| {
+        // A fault of the population fails every group.
+        const NAMED: usize = 20;
+        warnings.extend(parameters.iter().filter(|(_, fared)| !fared.passed).take(NAMED).map(|(name, fared)| {
             format!(
                 "the ranks of {name} are not uniform (p = {}), so its posterior is shifted, too narrow or too \
                  wide. {advice}",
@@ -113,6 +118,7 @@ impl Calibration {
             ranked_draws: RANKED,
             levels: LEVELS,
             parameters,
+            indexed: Indexed::all(problem),
             provenance: (problem.model().name().to_owned(), provenance),
         }
     }
@@ -177,12 +183,24 @@ impl fmt::Display for Calibration {
             LEVELS.iter().map(|level| format!("in {}", percent(level))).collect(),
             "uniformity p".to_owned(),
         )];
-        for (name, fared) in &self.parameters {
+        let members = members(&self.indexed);
+        for (name, fared) in self.parameters.iter().filter(|(name, _)| !members.contains(*name)) {
             rows.push(line(
                 name,
                 fared.coverage.iter().map(percent).collect(),
                 show_rounded(fared.p_value, 2),
             ));
+        }
+        for (name, indexed) in &self.indexed {
+            let all: Vec<&Fared> =
+                indexed.names(name).filter_map(|name| self.parameters.get(&name)).collect();
+            let Some(least) = all.iter().map(|fared| fared.p_value).reduce(f64::min) else { continue };
+            let mean = |level| {
+                all.iter().map(|fared: &&Fared| fared.coverage[level]).sum::<f64>() / all.len() as f64
+            };
+            let coverage = (0..LEVELS.len()).map(|level: usize| percent(&mean(level))).collect();
+            let least = format!("least of {}: {}", all.len(), show_rounded(least, 2));
+            rows.push(line(&indexed.heading(name), coverage, least));
         }
         writeln!(f, "{}\n{}, seed {}", right_aligned(&rows), counted(self.runs, "run"), self.seed)?;
         self.notes.iter().try_for_each(|note| writeln!(f, "{note}"))?;

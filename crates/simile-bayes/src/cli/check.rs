@@ -47,6 +47,8 @@ struct Understood {
     model: String,
     parameters: Vec<ParameterRead>,
     derived: Vec<DerivedRead>,
+    /// The `let` quantities that vary by row, which are not reported.
+    by_row: Vec<DerivedRead>,
     terms: Vec<TermRead>,
     /// The data columns that the model needs.
     columns: Vec<String>,
@@ -58,6 +60,8 @@ struct Understood {
 struct ParameterRead {
     name: String,
     prior: String,
+    #[serde(flatten)]
+    groups: Option<GroupsRead>,
     /// With the parameters before it at their medians.
     #[serde(rename = "q2.5")]
     low: f64,
@@ -71,6 +75,24 @@ struct ParameterRead {
 struct DerivedRead {
     name: String,
     value: String,
+    #[serde(flatten)]
+    groups: Option<GroupsRead>,
+}
+
+#[derive(Serialize)]
+struct GroupsRead {
+    index: Vec<String>,
+    /// None without data.
+    groups: Option<usize>,
+}
+
+impl GroupsRead {
+    /// `v[subject] (14 groups)`
+    fn heading(groups: Option<&Self>, name: &str) -> String {
+        let Some(Self { index, groups }) = groups else { return name.to_owned() };
+        let size = groups.map_or(String::new(), |groups| format!(" ({})", counted(groups, "group")));
+        format!("{name}[{}]{size}", index.join(", "))
+    }
 }
 
 #[derive(Serialize)]
@@ -117,11 +139,16 @@ impl Understood {
             probabilities[index] = p;
             priors.parameters_at(&priors.quantile(&probabilities))[index]
         };
+        let groups = |grouping: usize| GroupsRead {
+            index: checked.groupings[grouping].columns.iter().map(|column| column.name.clone()).collect(),
+            groups: problem.map(|problem| problem.priors().labels(grouping).len()),
+        };
         let parameter = |(index, parameter): (usize, &Parameter)| {
             let [low, median, high] = [0.025, 0.5, 0.975].map(|p| quantile(index, p));
             ParameterRead {
                 name: parameter.name.clone(),
                 prior: checked.quote(parameter.span),
+                groups: parameter.grouping.map(groups),
                 low,
                 median,
                 high,
@@ -133,7 +160,7 @@ impl Understood {
             let summaries = term.summaries.iter().zip(observed.unwrap_or_default());
             Ok(TermRead {
                 kind: match term.law {
-                    Law::Known { .. } | Law::LogDensity(_) => "exact",
+                    Law::Known { .. } | Law::LogDensity(_) | Law::Expression(_) => "exact",
                     Law::Simulated(_) => "simulated",
                     Law::External => "external",
                 },
@@ -145,13 +172,19 @@ impl Understood {
                 summaries: summaries.map(|(summary, value)| (summary.name.clone(), value.into())).collect(),
             })
         };
-        let derived =
-            priors.derived.iter().map(|d| DerivedRead { name: d.name.clone(), value: checked.quote(d.span) });
+        let quantity = |name: &String, span, groups| DerivedRead {
+            name: name.clone(),
+            value: checked.quote(span),
+            groups,
+        };
+        let derived = priors.derived.iter().map(|it| quantity(&it.name, it.span, it.grouping.map(groups)));
+        let by_row = checked.row_quantities.iter().map(|it| quantity(&it.name, it.value.span, None));
         Ok(Self {
             format: 1,
             model: model.name().to_owned(),
             parameters: priors.parameters.iter().enumerate().map(parameter).collect(),
             derived: derived.collect(),
+            by_row: by_row.collect(),
             terms: checked.terms.iter().enumerate().map(term).collect::<Result<_>>()?,
             columns: checked.needed_columns().map(|column| column.name.clone()).collect(),
             tables,
@@ -168,15 +201,23 @@ impl Understood {
         let mut sections = vec![format!("{}: {parameters}, {terms}\n", self.model)];
 
         let mut rows = vec![["Parameter", "Prior", "2.5%", "50%", "97.5%"].map(str::to_owned).to_vec()];
-        for ParameterRead { name, prior, low, median, high } in &self.parameters {
+        for ParameterRead { name, prior, groups, low, median, high } in &self.parameters {
             // A median of zero comes out of the search as a number next to it.
             let shown = |x: f64| {
                 if x.abs() < 1e-12 * (high - low).min(low.abs()) { "0".to_owned() } else { roughly(x) }
             };
-            rows.push(vec![name.clone(), prior.clone(), roughly(*low), shown(*median), roughly(*high)]);
+            let mut row = vec![GroupsRead::heading(groups.as_ref(), name), prior.clone()];
+            // A prior that reads its group's covariates has no one range.
+            row.extend(
+                [roughly(*low), shown(*median), roughly(*high)].into_iter().filter(|_| !median.is_nan()),
+            );
+            rows.push(row);
+        }
+        for DerivedRead { name, value, groups } in &self.derived {
+            rows.push(vec![GroupsRead::heading(groups.as_ref(), name), format!("= {value}")]);
         }
         rows.extend(
-            self.derived.iter().map(|derived| vec![derived.name.clone(), format!("= {}", derived.value)]),
+            self.by_row.iter().map(|it| vec![format!("{} (by row)", it.name), format!("= {}", it.value)]),
         );
         sections.extend((rows.len() > 1).then(|| output::aligned(&rows, "")));
         sections.extend(self.tables.iter().map(TableRead::text));

@@ -31,7 +31,7 @@ macro_rules! example {
     };
 }
 
-const EXAMPLES: [Example; 15] = [
+const EXAMPLES: [Example; 17] = [
     example!("normal", "the smallest model"),
     example!("lognormal", "two parameters under vague priors"),
     example!("indirect", "a measurement taken at a random angle"),
@@ -47,6 +47,8 @@ const EXAMPLES: [Example; 15] = [
     example!("shocks", "competing risks: shock absorbers (O'Connor 1985)"),
     example!("residents", "late entry: Channing House (Hyde 1980)"),
     example!("timeouts", "blank rows that are time-outs"),
+    example!("schools", "a parameter for each group: coaching in eight schools (Rubin 1981)"),
+    example!("sleep", "a line for each subject: reaction times (Belenky et al. 2003)"),
 ];
 
 pub(super) fn run(args: &Args) -> Result<u8> {

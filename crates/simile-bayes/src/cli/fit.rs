@@ -24,9 +24,8 @@ pub(super) struct Args {
     /// Replace a run that is already in the folder
     #[arg(long)]
     force: bool,
-    /// Print summary.json instead of the table
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    printing: Printing,
     #[command(flatten)]
     running: Running,
     #[command(flatten)]
@@ -37,6 +36,17 @@ pub(super) struct Args {
     sampling: Sampling,
     #[command(flatten)]
     emulating: Emulating,
+}
+
+/// How a fit's result is printed.
+#[derive(clap::Args)]
+pub(super) struct Printing {
+    /// Print summary.json instead of the table
+    #[arg(long)]
+    json: bool,
+    /// Print a line for each group of an indexed name
+    #[arg(long)]
+    all: bool,
 }
 
 const TUNING: &str = "Tuning (chosen for you unless given)";
@@ -153,7 +163,7 @@ pub(super) fn run(args: &Args) -> Result<u8> {
     };
     let posterior = crate::fit(&problem, &options);
     terminal.finish();
-    present(posterior, &folder, &args.inputs.programs, args.json, &terminal, start)
+    present(posterior, &folder, &args.inputs.programs, &args.printing, &terminal, start)
 }
 
 /// `STEM-1ENDING`, or the first such name that is free.
@@ -167,7 +177,7 @@ pub(super) fn present(
     posterior: Result<Posterior>,
     folder: &Path,
     programs: &Programs,
-    json: bool,
+    printing: &Printing,
     terminal: &Terminal,
     start: Instant,
 ) -> Result<u8> {
@@ -183,7 +193,8 @@ pub(super) fn present(
         },
         other => other,
     })?;
-    output::result(json, posterior, || posterior.to_json())?;
+    let table = if printing.all { format!("{posterior:#}") } else { posterior.to_string() };
+    output::result(printing.json, &table, || posterior.to_json())?;
     for finding in &posterior.summary.findings {
         let label = if finding.severity == Severity::Note { "note" } else { "warning" };
         output::note(&format!("{label}: {}", finding.message.replace("simile resume RUN", &resume)));

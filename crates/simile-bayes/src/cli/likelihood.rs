@@ -62,7 +62,8 @@ struct Cell<'a> {
 pub(super) fn run(args: &Args) -> Result<u8> {
     let problem = args.inputs.problem()?;
     let model = problem.model();
-    let parameters = model.parameter_values(&args.at.settings(), &[])?;
+    model.check_settings(&args.at.settings(), &[])?;
+    let parameters = model.parameter_values(problem.priors(), &args.at.settings(), None)?;
     let options =
         FitOptions { settings: args.estimating.settings(), seed: args.running.seed, ..FitOptions::new() };
     let settings = options.checked_settings()?;
@@ -71,7 +72,13 @@ pub(super) fn run(args: &Args) -> Result<u8> {
     }
     let inference = problem.inference()?;
     let point = inference.prior.point(&parameters);
-    let outside = model.parameters().zip(point).filter(|(_, x)| !x.is_finite()).map(|(name, _)| name).next();
+    let outside = problem
+        .parameters()
+        .into_iter()
+        .zip(point)
+        .filter(|(_, x)| !x.is_finite())
+        .map(|(name, _)| name)
+        .next();
     let outside = outside.map(|name| format!("the value of `{name}` is not inside the range of its prior"));
     let terminal = Terminal::start();
     let control = Control { monitor: Some(terminal.clone()), ..Control::default() };

@@ -62,7 +62,7 @@ pub(super) fn duration(text: &str) -> Parsed<Duration> {
 #[derive(Clone, Debug, PartialEq)]
 pub(super) struct Settings(pub Vec<(String, Setting)>);
 
-/// `a=1,b=2`. A name or a label that holds a comma goes in backticks or double quotation marks.
+/// `a=1,w[S01,2]=2`. A name or a label that holds a comma goes in backticks or double quotation marks.
 pub(super) fn settings(text: &str) -> Parsed<Settings> {
     let setting = |pair: &str| match split_outside_quotes(pair, '=')[..] {
         [name, value] if !name.is_empty() && !value.is_empty() => {
@@ -80,6 +80,7 @@ fn split_outside_quotes(text: &str, separator: char) -> Vec<&str> {
     let splits = |c: char| {
         match open {
             Some(quote) if quote == c => open = None,
+            None if c == '[' => open = Some(']'),
             None if c == '`' || c == '"' => open = Some(c),
             _ => {}
         }
@@ -124,6 +125,7 @@ mod tests {
             [("mu", (-0.5).into()), ("Dose, mg", 1e3.into()), ("arm", "a=b".into()), ("site", "N".into())];
         let expected = Settings(expected.map(|(name, value)| (name.to_owned(), value)).to_vec());
         assert_eq!(settings("mu = -0.5, `Dose, mg`=1e3,arm=\"a=b\",site=N,"), Ok(expected));
+        assert_eq!(settings("w[S01,2]=1,v=2").map(|it| it.0[0].0.clone()), Ok("w[S01,2]".to_owned()));
         for bad in ["mu", "mu=", "=1", "mu=0,5", "a=1 b=2"] {
             assert!(settings(bad).is_err(), "{bad}");
         }

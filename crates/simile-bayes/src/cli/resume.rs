@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use super::fit::{TimeLimit, present};
+use super::fit::{Printing, TimeLimit, present};
 use super::parsers;
 use super::programs::Programs;
 use super::progress::Terminal;
@@ -16,9 +16,8 @@ pub(super) struct Args {
     /// Carry on until every parameter has this many effective draws, even if the run had finished
     #[arg(long, value_name = "N", value_parser = parsers::count)]
     ess: Option<usize>,
-    /// Print summary.json instead of the table
-    #[arg(long)]
-    json: bool,
+    #[command(flatten)]
+    printing: Printing,
     /// How many threads to use; it changes no result [default: one for each core]
     #[arg(long, value_name = "N", value_parser = parsers::threads)]
     threads: Option<usize>,
@@ -33,5 +32,5 @@ pub(super) fn run(args: &Args) -> Result<u8> {
     let options = ResumeOptions { ess: args.ess, control: args.limit.control(args.threads, &terminal) };
     let posterior = crate::resume_with(&args.run, &options, |problem| args.programs.supply(problem));
     terminal.finish();
-    present(posterior, &args.run, &args.programs, args.json, &terminal, start)
+    present(posterior, &args.run, &args.programs, &args.printing, &terminal, start)
 }

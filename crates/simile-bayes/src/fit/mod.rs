@@ -43,6 +43,7 @@ pub fn fit(problem: &Problem, options: &FitOptions) -> Result<Posterior> {
         return Err(Error::input(objection));
     }
     let inference = problem.inference()?;
+    problem.check_size(&inference, settings.method)?;
     let mut inputs = Inputs::new(problem, settings, options.arguments.clone());
     inputs.emulator = options.emulator.as_ref().map(|run| reuse::saved_emulator(run, problem)).transpose()?;
     let fit = first_state(problem, &inference, &inputs)?;

@@ -41,6 +41,7 @@ pub(super) fn simulate(
         let rows: usize = term.groups.iter().flat_map(|group| &group.rows).map(copies).sum();
         let replicates = (REPLICATE_ROWS / (rows * term.simulations_per_row())).clamp(10, REPLICATES);
         let repeats = (CENTRE_ROWS / rows).min(30 * CENTRE_ROWS / (rows * term.simulations_per_row())).max(1);
+        let draws: Vec<_> = (0..replicates).map(|r| draw(r * count / replicates)).collect();
         let mut groups = Vec::new();
         for (group, observed) in term.groups.iter().enumerate() {
             let each = || observed.rows.iter().flat_map(|row| std::iter::repeat_n(row, copies(row)));
@@ -52,8 +53,7 @@ pub(super) fn simulate(
                 rows: (repeats * size) as u64,
                 stream: stream.child(index).child(group).child(number),
             };
-            let mut orders: Vec<Order> =
-                (0..replicates).map(|r| order(r, draw(r * count / replicates), 1)).collect();
+            let mut orders: Vec<Order> = (0..replicates).map(|r| order(r, draws[r].clone(), 1)).collect();
             orders.push(order(replicates, centre.clone(), repeats));
             let mut replicates = runner.sample(&orders)?;
             groups.push(Group {

@@ -24,12 +24,18 @@ pub(super) fn saved_emulator(run: &Path, problem: &Problem) -> Result<Arc<Emulat
         })
     })?;
     let models = [&earlier.model, problem.model()];
-    if emulator.names().any(|name| problem.model().parameters().all(|own| own != name)) {
+    let own = problem.parameters();
+    if emulator.names().any(|name| own.iter().all(|own| own != name)) {
         return Ok(emulator);
     }
     for point in emulator.design().take(POINTS) {
-        let value =
-            |name: &str| emulator.names().position(|known| known == name).map_or(f64::NAN, |k| point[k]);
+        // The first group stands for all, since they share one body.
+        let value = |name: &str| {
+            let is_it = |known: &str| {
+                known.strip_prefix(name).is_some_and(|rest| rest.is_empty() || rest.starts_with('['))
+            };
+            emulator.names().position(is_it).map_or(f64::NAN, |k| point[k])
+        };
         let [before, now] = models.map(|model| simulated_terms(model, &value));
         if let Some(((_, term), _)) = before.iter().zip(&now).find(|(before, now)| before.0 != now.0) {
             return Err(Error::Input(format!(
@@ -56,7 +62,10 @@ fn simulated_terms<'m>(model: &'m Model, value: &dyn Fn(&str) -> f64) -> Vec<(St
             _ => None,
         };
         let summaries: Vec<&String> = term.summaries.iter().map(|summary| &summary.name).collect();
-        (format!("{body:?} {:?} {summaries:?}", term.cells), term)
+        // What is worked out from a group's covariates has no value here, so it is compared as it is written.
+        let by_group = model.checked.priors.derived.iter().filter(|derived| !derived.reads.is_empty());
+        let by_group: Vec<_> = by_group.map(|derived| model.checked.quote(derived.span)).collect();
+        (format!("{body:?} {:?} {summaries:?} {by_group:?}", term.cells), term)
     };
     model.checked.terms.iter().filter(|term| !term.is_exact()).map(spell).collect()
 }

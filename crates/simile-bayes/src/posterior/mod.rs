@@ -1,6 +1,7 @@
 //! The result of a fit, in memory and in its folder.
 
 mod draws;
+mod groups;
 mod report;
 mod summary;
 mod table;
@@ -13,6 +14,7 @@ use serde::{Deserialize, Serialize};
 use simile_infer::{EmulatorChecks, Fit, Outcome};
 use simile_report::Predictive;
 
+pub(crate) use groups::{Indexed, members};
 pub(crate) use report::{report_estimate, verdict};
 pub(crate) use summary::Summary;
 pub(crate) use table::{right_aligned, to_spread};
@@ -22,7 +24,8 @@ use crate::{Data, Error, Estimate, Method, Model, Result};
 
 const REMEDY: &str = "`simile resume` writes it again";
 
-/// Draws from a posterior, their summary and the verdict on them. It prints as a table.
+/// Draws from a posterior, their summary and the verdict on them. It prints as a table, with one line for
+/// each indexed name; `{:#}` prints each of its values.
 #[derive(Clone, Debug)]
 pub struct Posterior {
     inputs: Inputs,
@@ -151,9 +154,14 @@ impl Posterior {
         &self.summary.warnings
     }
 
-    /// The parameters, and then the derived quantities.
+    /// The parameters, and then the derived quantities. An indexed one has a name for each group: `v[S01]`.
     pub fn names(&self) -> impl ExactSizeIterator<Item = &str> {
         self.summary.parameters.keys().map(String::as_str)
+    }
+
+    /// The labels of the groups of an indexed name, in the order of its values.
+    pub fn groups(&self, name: &str) -> Option<&[String]> {
+        self.summary.indexed.get(name).map(|indexed| indexed.labels.as_slice())
     }
 
     /// The summary of a parameter or a derived quantity.

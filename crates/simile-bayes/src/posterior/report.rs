@@ -1,5 +1,7 @@
 //! From a posterior to the input of its report.
 
+use std::collections::HashMap;
+
 use rand::Rng as _;
 use simile_infer::numeric::show_count;
 use simile_infer::{EmulatorChecks, Stream};
@@ -13,7 +15,8 @@ impl Posterior {
     /// `title` names the run.
     pub(crate) fn report_input(&self, title: &str) -> Run {
         let summary = &self.summary;
-        let quantity = |((name, estimate), prior): ((&String, &crate::Estimate), Vec<f64>)| {
+        let (priors, (shown, notes)) = (self.prior_draws(), summary.shown());
+        let quantity = |&(declared, name, estimate): &(&str, &String, &crate::Estimate)| {
             let estimate = report_estimate(estimate);
             Quantity {
                 name: name.clone(),
@@ -22,7 +25,7 @@ impl Posterior {
                 estimate,
                 flagged: !summary.trusted
                     && (estimate.rhat > 1.03 || estimate.ess_bulk.min(estimate.ess_tail) < 400.0),
-                prior: Prior::Draws(prior),
+                prior: priors.get(declared).cloned().map_or(Prior::Unknown, Prior::Draws),
             }
         };
         let rows = summary.terms.iter().map(|term| Setting {
@@ -35,15 +38,16 @@ impl Posterior {
             value: c.value.clone(),
             why: c.why.clone(),
         });
+        let quantities: Vec<Quantity> = shown.iter().map(quantity).collect();
         Run {
             title: title.to_owned(),
             facts: self.facts(),
             verdict: verdict(summary.finished, summary.trusted),
             warnings: summary.messages(true),
-            notes: summary.messages(false),
-            quantities: summary.parameters.iter().zip(self.prior_draws()).map(quantity).collect(),
+            notes: [summary.messages(false), notes].concat(),
             predictive: self.predictive.clone(),
-            emulator: self.emulator_checks.as_ref().map(|checks| self.emulator_section(checks)),
+            emulator: self.emulator_checks.as_ref().map(|checks| self.emulator_section(checks, &quantities)),
+            quantities,
             provenance: Provenance {
                 settings: rows.chain(choices).collect(),
                 model: self.inputs.model.text().to_owned(),
@@ -52,10 +56,11 @@ impl Posterior {
         }
     }
 
-    fn emulator_section(&self, checks: &EmulatorChecks) -> Emulator {
+    fn emulator_section(&self, checks: &EmulatorChecks, quantities: &[Quantity]) -> Emulator {
         // A reused emulator may know fewer parameters than the model has, and in another order.
         let place = |name: &str| checks.names.iter().position(|known| known == name);
-        let places: Vec<Option<usize>> = self.inputs.model.parameters().map(place).collect();
+        let places: Vec<Option<usize>> =
+            quantities.iter().filter(|it| !it.derived).map(|it| place(&it.name)).collect();
         fn arranged<T: Copy>(places: &[Option<usize>], values: &[T], absent: T) -> Vec<T> {
             places.iter().map(|place| place.and_then(|k| values.get(k).copied()).unwrap_or(absent)).collect()
         }
@@ -93,10 +98,10 @@ impl Posterior {
         facts.into_iter().filter_map(|(name, value)| Some((name.to_owned(), value?))).collect()
     }
 
-    /// For each parameter and derived quantity.
-    fn prior_draws(&self) -> Vec<Vec<f64>> {
+    /// For each declaration. One group stands for all, unless their priors depend on covariates.
+    fn prior_draws(&self) -> HashMap<&str, Vec<f64>> {
         let priors = &self.inputs.model.checked.priors;
-        let mut columns = vec![Vec::with_capacity(PRIOR_DRAWS); self.summary.parameters.len()];
+        let mut columns = vec![Vec::with_capacity(PRIOR_DRAWS); priors.values()];
         let mut rng = Stream::new(0).rng();
         for _ in 0..PRIOR_DRAWS {
             let probabilities: Vec<f64> =
@@ -104,7 +109,8 @@ impl Posterior {
             let values = priors.inputs(&priors.parameters_at(&priors.quantile(&probabilities)));
             columns.iter_mut().zip(values).for_each(|(column, value)| column.push(value));
         }
-        columns
+        let named = priors.declarations().map(|declaration| declaration.name).zip(columns);
+        named.filter(|(_, draws)| draws.iter().any(|x| !x.is_nan())).collect()
     }
 }
 

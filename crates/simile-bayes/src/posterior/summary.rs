@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use simile_infer::diagnostics::Estimate;
 use simile_infer::{Choice, Finding, Fit, Kind, Method, Outcome, Settings, Severity};
 
+use super::Indexed;
 use crate::Problem;
 use crate::bind::TermUse;
 use crate::run::FORMAT;
@@ -22,6 +23,8 @@ pub(crate) struct Summary {
     /// The derived quantities too.
     pub parameters: IndexMap<String, Estimate>,
     pub derived: Vec<String>,
+    #[serde(default, skip_serializing_if = "IndexMap::is_empty")]
+    pub indexed: IndexMap<String, Indexed>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub log_evidence: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
@@ -54,6 +57,7 @@ impl Summary {
             warnings: findings.iter().map(|finding| finding.message.clone()).collect(),
             parameters: quantities.iter().map(|q| (q.name.clone(), q.estimate.clone())).collect(),
             derived: quantities.iter().filter(|q| q.is_derived).map(|q| q.name.clone()).collect(),
+            indexed: Indexed::all(problem),
             log_evidence: outcome.evidence.map(|(value, _)| value),
             log_evidence_se: outcome.evidence.map(|(_, error)| error),
             chains: quantities[0].chains.len(),

@@ -10,15 +10,25 @@ use super::Posterior;
 const HEADER: [&str; 10] =
     ["", "mean", "sd", "2.5%", "50%", "97.5%", "MC error", "bulk ESS", "tail ESS", "R-hat"];
 
+const INDEXED_HEADER: [&str; 9] =
+    ["", "groups", "means from", "to", "sds from", "to", "least bulk ESS", "least tail ESS", "worst R-hat"];
+
 /// The summary table, the rows that each term used, the settings and the verdict. Warnings are left to
 /// [`Posterior::warnings`].
 impl fmt::Display for Posterior {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let summary = &self.summary;
         let mut rows = vec![HEADER.map(str::to_owned).to_vec()];
-        rows.extend(summary.parameters.iter().map(|(name, estimate)| row(name, estimate)));
-        if summary.draws > 0 {
-            writeln!(f, "{}", right_aligned(&rows))?;
+        match f.alternate() {
+            true => rows.extend(summary.parameters.iter().map(|(name, estimate)| row(name, estimate))),
+            false => rows.extend(summary.population().map(|(name, estimate)| row(name, estimate))),
+        }
+        let mut indexed = vec![INDEXED_HEADER.map(str::to_owned).to_vec()];
+        for (name, index) in summary.indexed.iter().filter(|_| !f.alternate()) {
+            indexed.push(indexed_row(index.heading(name), &summary.values_of(name)));
+        }
+        for rows in [rows, indexed].iter().filter(|rows| rows.len() > 1 && summary.draws > 0) {
+            writeln!(f, "{}", right_aligned(rows))?;
         }
         if let (Some(value), Some(error)) = (summary.log_evidence, summary.log_evidence_se) {
             writeln!(f, "log evidence: {value:.2} ± {error:.2}")?;
@@ -55,6 +65,21 @@ fn row(name: &str, estimate: &Estimate) -> Vec<String> {
     row.push(optional(mcse_mean, &|error| to_spread(error, spread)));
     row.extend([ess_bulk, ess_tail].map(|ess| optional(ess, &|ess| format!("{ess:.0}"))));
     row.push(optional(rhat, &|rhat| format!("{rhat:.3}")));
+    row
+}
+
+/// The range of an indexed name's estimates, and its worst diagnostics.
+fn indexed_row(heading: String, values: &[(&String, &Estimate)]) -> Vec<String> {
+    let range = |of: fn(&Estimate) -> Option<f64>| {
+        let all = values.iter().filter_map(|(_, estimate)| of(estimate));
+        all.fold([f64::NAN; 2], |[least, most], x| [least.min(x), most.max(x)])
+    };
+    let (means, sds) = (range(|it| Some(it.mean)), range(|it| Some(it.sd)));
+    let fixed = |x: f64, digits: usize| if x.is_nan() { "-".to_owned() } else { format!("{x:.digits$}") };
+    let mut row = vec![heading, values.len().to_string()];
+    row.extend([means, sds].as_flattened().iter().map(|&value| to_spread(value, sds[0])));
+    row.extend([range(|it| it.ess_bulk), range(|it| it.ess_tail)].map(|[least, _]| fixed(least, 0)));
+    row.push(fixed(range(|it| it.rhat)[1], 3));
     row
 }
 

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use simile_infer::{Column, ExactTerm, Grid, Group, Prior, Row, SimulatedTerm, SimulatorError, Value};
-use simile_model::{Cells, ColumnUse, ExactLikelihood};
+use simile_infer::{Column, ExactTerm, Grid, Group, Row, SimulatedTerm, SimulatorError, Value};
+use simile_model::{Cells, ColumnUse, ExactLikelihood, Priors};
 
-use crate::bind::groups;
+use super::prior::ModelPrior;
+use crate::bind::{TermRows, groups};
 use crate::simulators::{Summariser, summarise};
 use crate::wording::counted;
-use crate::{Error, Model, Problem, Result};
+use crate::{Error, Problem, Result};
 
 impl Problem {
     /// Fails if an `external` term has no simulator, or if there is nothing to fit.
@@ -22,20 +23,20 @@ impl Problem {
         }
         let (mut exact, mut simulated) = (Vec::<Arc<dyn ExactTerm>>::new(), Vec::new());
         for (index, (term, read)) in terms.iter().zip(&self.binding.terms).enumerate() {
-            match ExactLikelihood::weighted(term, (0..read.rows.len()).map(|row| read.exact_row(row))) {
-                Some(likelihood) => exact.push(Arc::new(Observed { model: self.model.clone(), likelihood })),
+            match Observed::new(self.priors(), term, read) {
+                Some(observed) => exact.push(Arc::new(observed)),
                 None => simulated.push(self.simulated_term(index)?),
             }
         }
         exact.extend(self.supplied_exact.iter().cloned());
-        Ok(simile_infer::Problem { prior: Arc::new(ModelPrior::new(&self.model)), exact, simulated })
+        Ok(simile_infer::Problem { prior: Arc::new(ModelPrior::new(self.priors())), exact, simulated })
     }
 
     /// Every term that can be simulated, `observe` ones too, for predictive checks.
     pub(crate) fn checkable(&self) -> simile_infer::Problem {
         let simulated = (0..self.binding.terms.len()).filter_map(|index| self.simulated_term(index).ok());
         simile_infer::Problem {
-            prior: Arc::new(ModelPrior::new(&self.model)),
+            prior: Arc::new(ModelPrior::new(self.priors())),
             exact: Vec::new(),
             simulated: simulated.collect(),
         }
@@ -48,7 +49,7 @@ impl Problem {
         term.is_some_and(|(_, term)| term.range.is_some() && term.summaries.is_empty())
     }
 
-    /// A term's rows as they were read. The ends of an `in` range are its last two covariates.
+    /// A term's rows as they were read. Its levels follow its covariates, and then the ends of an `in` range.
     pub(super) fn rows_as_read(&self, index: usize) -> Result<SimulatedTerm> {
         let (term, read) = (&self.model.checked.terms[index], &self.binding.terms[index]);
         let table = &self.data.tables[read.table];
@@ -63,12 +64,19 @@ impl Problem {
         };
         let group =
             |(given, rows): (_, Vec<usize>)| Group { given, rows: rows.into_iter().map(row).collect() };
+        let levels = read.levels.iter().map(|&(grouping, _)| {
+            let labels = self.priors().labels(grouping).iter().map(|labels| labels.join(","));
+            Column {
+                name: self.model.checked.groupings[grouping].name(),
+                labels: (0..).map(f64::from).zip(labels).collect(),
+            }
+        });
         let ends = term.range.iter().flat_map(|_| ["above", "up to"]);
         let ends = ends.map(|end| Column { name: format!("seen {end}"), labels: Vec::new() });
         Ok(SimulatedTerm {
             name: term.name(),
             columns: term.columns.iter().map(column).collect(),
-            given: term.given.iter().map(column).chain(ends).collect(),
+            given: term.given.iter().map(column).chain(levels).chain(ends).collect(),
             groups: groups(&read.conditions(), read.rows.len()).into_iter().map(group).collect(),
             grid: match &term.cells {
                 Cells::Unspecified => Grid::Unspecified,
@@ -155,61 +163,31 @@ fn reconciled(written: SimulatedTerm, term: &simile_model::Term) -> SimulatedTer
     rows
 }
 
-struct ModelPrior {
-    model: Arc<simile_model::Model>,
-    names: Vec<String>,
-    derived_names: Vec<String>,
-}
-
-impl ModelPrior {
-    fn new(model: &Model) -> Self {
-        let derived_names = model.checked.priors.derived.iter().map(|derived| derived.name.clone()).collect();
-        Self {
-            model: model.checked.clone(),
-            names: model.parameters().map(str::to_owned).collect(),
-            derived_names,
-        }
-    }
-}
-
-impl Prior for ModelPrior {
-    fn names(&self) -> &[String] {
-        &self.names
-    }
-
-    fn parameters(&self, point: &[f64]) -> Vec<f64> {
-        self.model.priors.parameters_at(point)
-    }
-
-    fn point(&self, parameters: &[f64]) -> Vec<f64> {
-        self.model.priors.point(parameters)
-    }
-
-    fn log_density(&self, point: &[f64]) -> f64 {
-        self.model.priors.log_density(point)
-    }
-
-    fn quantile(&self, probabilities: &[f64]) -> Vec<f64> {
-        self.model.priors.quantile(probabilities)
-    }
-
-    fn derived_names(&self) -> &[String] {
-        &self.derived_names
-    }
-
-    fn derived(&self, parameters: &[f64]) -> Vec<f64> {
-        self.model.priors.inputs(parameters).split_off(self.names.len())
-    }
-}
-
-/// An `observe` term.
+/// An `observe` term: its rows, by their levels.
 struct Observed {
-    model: Model,
-    likelihood: ExactLikelihood,
+    priors: Arc<Priors>,
+    groups: Vec<(Vec<(usize, usize)>, ExactLikelihood)>,
+}
+
+impl Observed {
+    /// None for a term that has no density.
+    fn new(priors: &Arc<Priors>, term: &simile_model::Term, read: &TermRows) -> Option<Self> {
+        let levels = &read.conditions()[read.given.len()..][..read.levels.len()];
+        let group = |(_, rows): (_, Vec<usize>)| {
+            let levels = read.levels.iter().map(|(grouping, levels)| (*grouping, levels[rows[0]] as usize));
+            Some((
+                levels.collect(),
+                ExactLikelihood::weighted(term, rows.iter().map(|&row| read.exact_row(row)))?,
+            ))
+        };
+        let groups = groups(levels, read.rows.len()).into_iter().map(group).collect::<Option<_>>()?;
+        Some(Self { priors: priors.clone(), groups })
+    }
 }
 
 impl ExactTerm for Observed {
     fn log_likelihood(&self, parameters: &[f64]) -> std::result::Result<f64, SimulatorError> {
-        Ok(self.likelihood.log_likelihood(&self.model.checked.priors.inputs(parameters)))
+        let inputs = |levels: &[_]| self.priors.inputs_at(parameters, levels.iter().copied());
+        Ok(self.groups.iter().map(|(levels, rows)| rows.log_likelihood(&inputs(levels))).sum())
     }
 }

@@ -1,10 +1,12 @@
 //! A model bound to its data, with whatever the caller supplies.
 
 mod inference;
+mod prior;
 #[cfg(test)]
 mod properties;
 mod ranges;
 mod replicate;
+mod size;
 mod template;
 #[cfg(test)]
 mod tests;
@@ -54,12 +56,15 @@ pub struct Problem {
 impl Problem {
     /// Finds each term's columns in the data, and checks every row.
     pub fn new(model: &Model, data: &Data) -> Result<Self> {
+        let binding = Arc::new(Binding::new(model, data)?);
+        let groupings = binding.terms.iter().map(|read| read.levels.iter().map(|levels| levels.0).collect());
+        let simulators = Simulators::new(model, &binding.priors, groupings.collect());
         let problem = Self {
             model: model.clone(),
             data: data.clone(),
-            binding: Arc::new(Binding::new(model, data)?),
+            binding,
             replica: None,
-            simulators: Simulators::new(model),
+            simulators,
             supplied_exact: Vec::new(),
         };
         for term in 0..model.checked.terms.len() {
@@ -90,6 +95,26 @@ impl Problem {
         let labels =
             columns.find(|known| known.name == column).and_then(|known| self.binding.codes.labels(known));
         labels.map_or(&[], |labels| &labels.all)
+    }
+
+    /// The names of the values that an exact term receives, in order: those of [`Model::parameters`], with an
+    /// indexed one standing for `v[S01]`, `v[S02]` and so on.
+    pub fn parameters(&self) -> Vec<String> {
+        let mut names = self.priors().names();
+        names.truncate(self.priors().dimension());
+        names
+    }
+
+    /// For each of [`Model::parameters`], the labels of its groups if it has an index.
+    #[doc(hidden)]
+    pub fn parameter_labels(&self) -> Vec<Option<Vec<String>>> {
+        let labels =
+            |grouping| self.priors().labels(grouping).iter().map(|labels| labels.join(",")).collect();
+        self.priors().parameters.iter().map(|parameter| parameter.grouping.map(labels)).collect()
+    }
+
+    pub(crate) fn priors(&self) -> &Arc<simile_model::Priors> {
+        &self.binding.priors
     }
 
     /// What looks wrong in the model or the data, but does not stop a fit.

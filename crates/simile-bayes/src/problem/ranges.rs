@@ -23,7 +23,7 @@ impl Problem {
             let (Ok(rows), Ok(whole)) = (self.rows_as_read(index), self.simulators.untruncated(index)) else {
                 continue;
             };
-            let simulator = Truncated(whole.clone());
+            let simulator = Truncated(whole);
             for (number, group) in rows.groups.iter().enumerate() {
                 for (draw, parameters) in draws.iter().enumerate() {
                     if host.should_stop() {

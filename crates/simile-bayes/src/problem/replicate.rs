@@ -183,7 +183,7 @@ impl<'a> Replicator<'a> {
                 .map(|own| (position, own))
         };
         let members: Vec<(usize, usize)> = units.iter().enumerate().filter_map(member).collect();
-        let condition = |(number, observed): (usize, &[f64])| {
+        let condition = |(number, observed): (usize, std::borrow::Cow<[f64]>)| {
             let made = term.given.get(number).and_then(slot).map(|slot| &values[slot]);
             let value = |&(position, row): &(usize, usize)| {
                 made.and_then(|made| made[position].exact()).unwrap_or(observed[row])

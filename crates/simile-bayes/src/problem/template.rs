@@ -16,7 +16,9 @@ impl Problem {
     ) -> Result<Self> {
         let priors = &model.checked.priors;
         let medians = priors.parameters_at(&priors.quantile(&vec![0.5; priors.parameters.len()]));
-        let medians = model.parameters().map(str::to_owned).zip(medians.into_iter().map(Setting::Number));
+        let medians =
+            priors.parameters.iter().zip(medians).filter(|(parameter, _)| parameter.grouping.is_none());
+        let medians = medians.map(|(parameter, median)| (parameter.name.clone(), Setting::Number(median)));
         let at = if at.is_empty() { medians.collect() } else { at.to_vec() };
         let options = SimulateOptions { at, rows, ..SimulateOptions::new() }.seed(0).with_supplier(supplier);
         Self::new(model, &crate::simulate(model, data, &options)?)?.with_supplier(supplier)

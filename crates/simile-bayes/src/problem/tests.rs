@@ -292,3 +292,36 @@ fn another_model_computes_its_column_from_the_replicate() {
     let read = &logs.on_data_of(&replica).unwrap().binding.terms[0];
     assert_eq!((&read.values, &read.given), (&vec![vec![Value::Exact(20f64.log10())]], &vec![vec![1.0]]));
 }
+
+#[test]
+fn crossed_and_nested_groups_have_their_joint_density() {
+    let terms = "param u[site] ~ normal(m, 2)
+                 param v[who] ~ normal(u[site] + age / 10, 3)
+                 param w[item] ~ normal()
+                 let half[who] = (v[who] - u[site]) / 2 + age
+                 let mean = half[who] + w[item] * x
+                 observe y ~ normal(mean, 1)
+                 simulate z { z = mean }";
+    let csv = "y,z,who,site,age,item,x\n1,0,b,N,20,10,1\n2,0,a,S,30,9,2\n3,0,b,N,,9,3\n";
+    let problem = problem(terms, csv);
+    assert_eq!(problem.parameters(), ["m", "u[N]", "u[S]", "v[a]", "v[b]", "w[9]", "w[10]"]);
+    let (inference, at) = (problem.inference().unwrap(), [1.0, 2.0, 3.0, 5.0, 10.0, 0.5, -1.0]);
+    let ln = |x: f64, mean: f64, sd: f64| {
+        -0.5 * ((x - mean) / sd).powi(2) - (sd * std::f64::consts::TAU.sqrt()).ln()
+    };
+    let prior = [
+        (1.0, 0.0, 1.0),
+        (2.0, 1.0, 2.0),
+        (3.0, 1.0, 2.0),
+        (5.0, 6.0, 3.0),
+        (10.0, 4.0, 3.0),
+        (0.5, 0.0, 1.0),
+        (-1.0, 0.0, 1.0),
+    ];
+    assert_close(inference.prior.log_density(&at), prior.iter().map(|&(x, mean, sd)| ln(x, mean, sd)).sum());
+    assert_eq!(inference.prior.derived_names(), ["half[a]", "half[b]"]);
+    assert_eq!(inference.prior.derived(&at), [31.0, 24.0]);
+    let expected = ln(1.0, 23.0, 1.0) + ln(2.0, 32.0, 1.0) + ln(3.0, 25.5, 1.0);
+    assert_close(inference.exact[0].log_likelihood(&at).unwrap(), expected);
+    assert_eq!(problem.replicate(&at, 1).unwrap().data().column("z"), Some(vec![23.0, 32.0, 25.5].into()));
+}

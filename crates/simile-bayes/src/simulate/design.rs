@@ -1,13 +1,20 @@
 //! What simulated rows take from the data or from `--at`: their covariates, and which terms have a value in them.
 
-use simile_model::{ColumnUse, Definition, Law, RowFormula};
+use std::sync::Arc;
+
+use simile_model::{ColumnUse, Definition, Law, Priors, RowFormula};
 use simile_table::{Cell, Column, Table};
 
-use crate::bind::{Clause, Codes, Found, Locator, Reader, Tables};
-use crate::{Data, Error, Model, Result, Setting};
+use super::levels::Levels;
+use super::source::{Reading, Source, Weighed};
+use crate::bind::{Clause, Codes, Found, Locator, Reader, Tables, group_columns};
+use crate::{Data, Model, Result, Setting};
 
 pub(super) struct Design {
     pub codes: Codes,
+    /// The model's, over the groups that the rows have.
+    pub priors: Arc<Priors>,
+    pub levels: Levels,
     /// The columns that are taken as they are, and written before those of the terms.
     pub covariates: Vec<ColumnUse>,
     /// Columns of counts. Every row is one unit, so they are written as 1.
@@ -19,26 +26,6 @@ pub(super) struct Design {
     pub sources: Vec<Source>,
     /// How many units the data stand for.
     pub rows: Option<usize>,
-}
-
-/// The rows of one table, which repeat.
-#[derive(Default)]
-pub(super) struct Source {
-    /// The units up to the end of each row.
-    ends: Vec<u64>,
-    /// By position among the model's columns. That of a simulated column holds its starting values.
-    pub columns: Vec<(usize, Vec<f64>)>,
-    /// For some terms, the units in each row that have a value: none where `where` does not hold.
-    pub counts: Vec<(usize, Vec<u64>)>,
-}
-
-impl Source {
-    /// The row that a simulated row comes from, and its number among that row's units.
-    pub fn origin(&self, row: usize) -> (usize, u64) {
-        let unit = row as u64 % self.ends[self.ends.len() - 1];
-        let origin = self.ends.partition_point(|&end| end <= unit);
-        (origin, unit - origin.checked_sub(1).map_or(0, |before| self.ends[before]))
-    }
 }
 
 /// The columns that the terms need, sorted by where their values come from.
@@ -148,13 +135,6 @@ impl<'a> Finder<'a> {
     }
 }
 
-/// A term's `where` and `counts`, where the data have their columns, each with its table.
-struct Weighed<'a> {
-    term: usize,
-    filter: Option<(usize, Clause<'a>)>,
-    counts: Option<(usize, Clause<'a>)>,
-}
-
 impl Design {
     pub fn new(
         model: &Model,
@@ -203,6 +183,10 @@ impl Design {
         // The columns of `where` are written too, so that the same model can be fitted to the new table.
         let filters = weighed.iter().flat_map(|it| &it.filter).flat_map(|(_, clause)| clause.sources.clone());
         let mut filters: Vec<Found> = filters.collect();
+        // And so are those that say which group lies in which, and their covariates.
+        let of_groups = group_columns(model, &finder.all).concat();
+        let is_beside = |column: &&Found| covariates.iter().any(|covariate| covariate.at.0 == column.at.0);
+        filters.extend(of_groups.iter().filter(is_beside));
         filters.extend(finder.all.sources_of(&filters));
         let (mut written, strict) = (needs.covariates.clone(), covariates.len());
         for column in &filters {
@@ -231,7 +215,7 @@ impl Design {
         let observed =
             external.flat_map(|term| &term.columns).flat_map(|column| finder.data.matches(column, None));
         let counts = weighed.iter().flat_map(|it| &it.counts).flat_map(|(_, clause)| clause.sources.clone());
-        let labelled = found.iter().chain(&filters).copied().chain(observed).chain(counts);
+        let labelled = found.iter().chain(&filters).chain(&of_groups).copied().chain(observed).chain(counts);
         let codes = Codes::new(model, labelled, warnings)?;
 
         let reading = Reading {
@@ -247,83 +231,17 @@ impl Design {
             rows = rows.max(source.ends.last().filter(|_| index != set).map(|&units| units as usize));
             sources.push(source);
         }
-        Ok(Self { codes, covariates: written, ones, computed: needs.computed, has_lags, sources, rows })
-    }
-}
-
-struct Reading<'a> {
-    reader: Reader<'a>,
-    found: &'a [Found<'a>],
-    /// How many of those are covariates, in which a cell that cannot be read is an error.
-    strict: usize,
-    weighed: &'a [Weighed<'a>],
-    has_lags: bool,
-}
-
-impl Reading<'_> {
-    /// None if nothing is taken from this table.
-    fn source(&self, index: usize, table: &Table) -> Result<Option<Source>> {
-        let columns: Vec<_> =
-            self.found.iter().enumerate().filter(|(_, found)| found.at.0 == index).collect();
-        let covariates =
-            || columns.iter().filter(|(position, _)| *position < self.strict).map(|(_, found)| found);
-        let is_here = |clause: &&(usize, Clause)| clause.0 == index;
-        let weighed: Vec<_> = self
-            .weighed
-            .iter()
-            .filter(|it| it.filter.iter().chain(&it.counts).any(|it| is_here(&it)))
-            .collect();
-        if columns.is_empty() && weighed.is_empty() {
-            return Ok(None);
-        }
-        // A term with no clause in this table has a value in every row.
-        let least = u64::from(self.has_lags || weighed.len() < self.weighed.len());
-        let mut source = Source {
-            columns: columns.iter().map(|(_, found)| (found.wanted.index, Vec::new())).collect(),
-            counts: weighed.iter().map(|it| (it.term, Vec::new())).collect(),
-            ..Source::default()
-        };
-        for row in 0..table.lines.len() {
-            if !self.has_lags && covariates().count() > 0 && covariates().all(|found| found.is_blank(row)) {
-                continue;
-            }
-            let count = |it: &&Weighed| match (
-                it.filter.as_ref().filter(is_here),
-                it.counts.as_ref().filter(is_here),
-            ) {
-                (Some((_, filter)), _) if self.reader.holds(filter, row)? != Some(true) => Ok(0),
-                (_, Some((_, counts))) if counts.sources.iter().any(|found| found.is_blank(row)) => Ok(0),
-                (_, Some((_, counts))) => self.reader.count(counts, row),
-                _ => Ok(1),
-            };
-            let counts = weighed.iter().map(count).collect::<Result<Vec<u64>>>()?;
-            let units = counts.iter().copied().fold(least, u64::max);
-            if units == 0 {
-                continue;
-            }
-            let is_kept = counts.iter().all(|&count| count > 0);
-            for ((_, values), (position, found)) in source.columns.iter_mut().zip(&columns) {
-                let value = self.reader.covariate(found, row);
-                let value = if *position < self.strict && is_kept { value? } else { value.ok().flatten() };
-                values.push(value.unwrap_or(f64::NAN));
-            }
-            source.counts.iter_mut().zip(counts).for_each(|((_, all), count)| all.push(count));
-            source.ends.push(source.ends.last().unwrap_or(&0).saturating_add(units));
-        }
-        let file = &table.name;
-        if source.ends.is_empty() && !weighed.is_empty() {
-            return Err(Error::Input(format!(
-                "`where` and `counts` keep no row of {file}, so there is none to simulate"
-            )));
-        }
-        for ((_, values), (position, found)) in source.columns.iter().zip(&columns) {
-            if *position < self.strict && values.iter().all(|value| value.is_nan()) || values.is_empty() {
-                return Err(Error::Input(format!(
-                    "{file} has no value for the covariate `{}`",
-                    found.wanted.name
-                )));
-            }
-        }
-        Ok(Some(source))
+        let (levels, priors) = Levels::new(reading.reader, &finder.all, set, &sources, terms)?;
+        Ok(Self {
+            codes,
+            priors: priors.into(),
+            levels,
+            covariates: written,
+            ones,
+            computed: needs.computed,
+            has_lags,
+            sources,
+            rows,
+        })
     }
 }

@@ -2,15 +2,17 @@
 
 mod csv;
 mod design;
+mod levels;
 mod rows;
+mod source;
 
 use std::sync::Arc;
 
 use design::Design;
 use rayon::prelude::*;
 use rows::History;
-use simile_infer::{Simulator, SimulatorError};
-use simile_model::{ColumnUse, Law, Maker};
+use simile_infer::{Simulator, SimulatorError, Stream};
+use simile_model::{ColumnUse, Law, Maker, Priors};
 use simile_table::{Cell, Column};
 
 use crate::simulators::{Columns, Simulators, Supplier, substream};
@@ -39,7 +41,8 @@ impl SimulateOptions {
         Self::default()
     }
 
-    /// Sets a parameter, or holds a covariate at one value. Every parameter needs a value.
+    /// Sets a parameter, or holds a covariate at one value. Every parameter needs a value, except that an
+    /// indexed one is drawn from its prior. `v[S01]` sets one of its groups, and `v` all the others.
     #[must_use]
     pub fn at(mut self, name: &str, value: impl Into<Setting>) -> Self {
         self.at.push((name.to_owned(), value.into()));
@@ -93,7 +96,8 @@ impl std::fmt::Debug for SimulateOptions {
 ///
 /// Covariates come from the options, or else from the rows of `data`, which are repeated as often as needed.
 /// A row that `where` leaves out is passed over, and one with a count is repeated that often. A column that is
-/// read through `lag` starts from the data's values, or the option's. No value is censored. A simulation that fails leaves missing values.
+/// read through `lag` starts from the data's values, or the option's. No value is censored.
+/// A simulation that fails leaves missing values.
 pub fn simulate(model: &Model, data: &Data, options: &SimulateOptions) -> Result<Data> {
     simulate_and_warn(model, data, options).map(|(data, _)| data)
 }
@@ -140,10 +144,6 @@ impl<'a> Plan<'a> {
     pub fn new(model: &'a Model, data: &Data, options: &SimulateOptions) -> Result<Self> {
         crate::range::check_range("threads", options.threads, 1, 1024)?;
         let checked = &model.checked;
-        let mut simulators = Simulators::new(model);
-        for (column, simulator) in &options.simulators {
-            simulators.supply(column, simulator.clone())?;
-        }
         let is_drawn = |term: &simile_model::Term| !matches!(term.law, Law::LogDensity(_));
         let mut terms = checked.term_order();
         terms.retain(|&term| is_drawn(&checked.terms[term]));
@@ -156,15 +156,34 @@ impl<'a> Plan<'a> {
         let filters = checked.terms.iter().flat_map(|term| &term.filter).flat_map(|filter| &filter.reads);
         let settable = needs.iter().flat_map(|needs| needs.covariates.iter().chain(&needs.lagged));
         let settable = settable.chain(filters.filter(|column| !checked.is_made(column.index)));
+        // A group that is set by hand may have its covariates set too.
+        let indices = || checked.groupings.iter().flat_map(|grouping| &grouping.columns);
+        let sets_group = indices().any(|column| options.at.iter().any(|(name, _)| *name == column.name));
+        let of_groups =
+            indices().chain(checked.priors.declarations().flat_map(|declaration| declaration.reads));
         let mut names: Vec<&str> = Vec::new();
-        for column in settable {
+        for column in settable.chain(of_groups.filter(|_| sets_group)) {
             if !names.contains(&column.name.as_str()) {
                 names.push(&column.name);
             }
         }
-        let parameters = model.parameter_values(&options.at, &names)?;
-        let mut warnings = caveats(model, &parameters);
+        model.check_settings(&options.at, &names)?;
+        let (threads, seed) = (options.threads, options.seed.unwrap_or_else(crate::threads::new_seed));
+        let values =
+            |priors| model.parameter_values(priors, &options.at, Some(Stream::new(seed).named("groups")));
+        if checked.groupings.is_empty() {
+            // A parameter that has no value is named before anything that the data lack.
+            values(&checked.priors)?;
+        }
+        let mut warnings = Vec::new();
         let design = Design::new(model, data, &options.at, &terms, &mut warnings)?;
+        let parameters = values(&design.priors)?;
+        warnings.splice(..0, caveats(model, &design.priors, &parameters));
+        let groupings = checked.terms.iter().map(|term| term.groupings.clone()).collect();
+        let mut simulators = Simulators::new(model, &design.priors, groupings);
+        for (column, simulator) in &options.simulators {
+            simulators.supply(column, simulator.clone())?;
+        }
         options.supplier.iter().try_for_each(|supplier| simulators.supply_all(supplier, &design.codes))?;
         terms.iter().try_for_each(|&term| simulators.of(term).map(drop))?;
         let longest_table = data.tables.iter().map(|table| table.lines.len()).max();
@@ -180,7 +199,6 @@ impl<'a> Plan<'a> {
             Maker::Term(term) => terms.contains(&term),
             Maker::Definition(column) => design.computed[column],
         });
-        let (threads, seed) = (options.threads, options.seed.unwrap_or_else(crate::threads::new_seed));
         Ok(Self { model, threads, seed, parameters, simulators, design, order, columns, rows, warnings })
     }
 
@@ -233,12 +251,17 @@ impl<'a> Plan<'a> {
 }
 
 /// Where the simulated table departs from what the model describes.
-fn caveats(model: &Model, parameters: &[f64]) -> Vec<String> {
-    let mut warnings = Vec::new();
-    for (parameter, &value) in model.checked.priors.parameters.iter().zip(parameters) {
-        if parameter.support().is_some_and(|(lo, hi)| value < lo || value > hi) {
+fn caveats(model: &Model, priors: &Priors, parameters: &[f64]) -> Vec<String> {
+    let (mut warnings, names) = (Vec::new(), priors.names());
+    for (input, parameter) in priors.parameters.iter().enumerate() {
+        let (lo, hi) = parameter.support().unwrap_or((f64::NEG_INFINITY, f64::INFINITY));
+        if let Some(slot) = priors.slots(input).find(|&slot| !(lo..=hi).contains(&parameters[slot])) {
             let prior = model.checked.quote(parameter.span);
-            warnings.push(format!("{} = {} is outside its prior, {prior}", parameter.name, Number(value)));
+            warnings.push(format!(
+                "{} = {} is outside its prior, {prior}",
+                names[slot],
+                Number(parameters[slot])
+            ));
         }
     }
     for term in &model.checked.terms {

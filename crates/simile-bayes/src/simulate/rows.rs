@@ -119,8 +119,15 @@ impl Plan<'_> {
         for (ends, open) in ends.iter_mut().zip([f64::NEG_INFINITY, f64::INFINITY]) {
             ends.iter_mut().filter(|end| end.is_nan()).for_each(|end| *end = open);
         }
+        let levels = |&grouping: &usize| {
+            let columns = self.model.checked.groupings[grouping].columns.iter();
+            self.design
+                .levels
+                .of(grouping, &columns.map(|it| made.columns[it.index].as_slice()).collect::<Vec<_>>())
+        };
+        let levels: Columns = term.groupings.iter().map(levels).collect();
         let given: Vec<_> =
-            term.given.iter().map(|column| &made.columns[column.index]).chain(&ends).collect();
+            term.given.iter().map(|column| &made.columns[column.index]).chain(&levels).chain(&ends).collect();
         let is_member = |&row: &usize| has_value[row] && given.iter().all(|column| !column[row].is_nan());
         let members: Vec<usize> = (0..made.length).filter(is_member).collect();
         let given: Columns =

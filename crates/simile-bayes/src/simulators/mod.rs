@@ -1,6 +1,7 @@
 //! The simulator of each term: a compiled body, or one that the caller supplies.
 
 mod closure;
+mod grouped;
 mod program;
 mod signature;
 mod summaries;
@@ -9,10 +10,11 @@ mod truncated;
 use std::sync::Arc;
 
 pub use closure::{Generator, simulator_fn};
+use grouped::Grouped;
 pub(crate) use program::{Launch, Program};
 pub use signature::{Signature, Supplier, Variable};
 use simile_infer::{Request, Simulator, SimulatorError};
-use simile_model::{Body, Law, ModelError};
+use simile_model::{Body, Law, ModelError, Priors};
 use simile_sim::Call;
 use simile_simd::{Counter, Counts};
 pub(crate) use summaries::{Summariser, summarise};
@@ -28,20 +30,21 @@ pub(crate) type Columns = Vec<Vec<f64>>;
 #[derive(Clone)]
 pub(crate) struct Simulators {
     model: Model,
+    priors: Arc<Priors>,
+    /// For each term, the groupings whose levels its requests have.
+    groupings: Vec<Vec<usize>>,
     by_term: Vec<Option<Arc<dyn Simulator>>>,
 }
 
 impl Simulators {
-    pub fn new(model: &Model) -> Self {
+    pub fn new(model: &Model, priors: &Arc<Priors>, groupings: Vec<Vec<usize>>) -> Self {
         let compiled = |term: usize, body: &Body| -> Arc<dyn Simulator> {
             let program = simile_sim::Program::compile(body);
             Arc::new(Compiled { model: model.checked.clone(), term, program })
         };
-        let by_term = model.checked.terms.iter().enumerate().map(|(index, term)| match &term.law {
-            Law::Simulated(body) | Law::Known { body, .. } => Some(compiled(index, body)),
-            Law::LogDensity(_) | Law::External => None,
-        });
-        Self { model: model.clone(), by_term: by_term.collect() }
+        let by_term =
+            model.checked.terms.iter().enumerate().map(|(index, term)| Some(compiled(index, term.body()?)));
+        Self { model: model.clone(), priors: priors.clone(), groupings, by_term: by_term.collect() }
     }
 
     /// Gives a simulator to the `external` term that makes `column`.
@@ -70,13 +73,25 @@ impl Simulators {
         Ok(())
     }
 
-    /// Under `in`, it takes the ends of the range as two more covariates.
+    /// After the covariates it takes the row's levels, and under `in` the ends of the range.
     pub fn of(&self, term: usize) -> Result<Arc<dyn Simulator>> {
-        let whole = self.untruncated(term)?.clone();
+        let whole = self.untruncated(term)?;
         Ok(if self.model.checked.terms[term].range.is_some() { Arc::new(Truncated(whole)) } else { whole })
     }
 
-    pub fn untruncated(&self, term: usize) -> Result<&Arc<dyn Simulator>> {
+    pub fn untruncated(&self, term: usize) -> Result<Arc<dyn Simulator>> {
+        let simulator = self.own(term)?.clone();
+        if self.model.checked.groupings.is_empty() {
+            return Ok(simulator);
+        }
+        Ok(Arc::new(Grouped {
+            simulator,
+            priors: self.priors.clone(),
+            groupings: self.groupings[term].clone(),
+        }))
+    }
+
+    fn own(&self, term: usize) -> Result<&Arc<dyn Simulator>> {
         self.by_term[term].as_ref().ok_or_else(|| {
             let term = &self.model.checked.terms[term];
             let (why, mend) = match term.law {
@@ -122,8 +137,11 @@ impl Simulators {
 
     /// What to say when a term's simulator fails at these parameters.
     pub fn failure(&self, term: usize, parameters: &[f64], error: SimulatorError) -> Error {
-        let values =
-            self.model.parameters().zip(parameters).map(|(name, x)| format!("{name} = {}", Number(*x)));
+        // An indexed parameter may have thousands of values.
+        let is_few = |&input: &usize| self.priors.slots(input).len() <= 12;
+        let (names, shown) = (self.priors.names(), (0..self.priors.parameters.len()).filter(is_few));
+        let values = shown.flat_map(|input| self.priors.slots(input));
+        let values = values.map(|slot| format!("{} = {}", names[slot], Number(parameters[slot])));
         let at = Some(values.collect::<Vec<_>>().join(", ")).filter(|at| !at.is_empty());
         let (name, at) = (self.model.checked.terms[term].name(), at.map(|at| format!(" at {at}")));
         let what = format!("{}: simulating `{name}` failed{}", self.model.name(), at.unwrap_or_default());
@@ -167,8 +185,8 @@ impl Compiled {
         request: &Request,
         run: impl FnOnce(&Call) -> std::result::Result<T, simile_sim::EndlessLoop>,
     ) -> std::result::Result<T, SimulatorError> {
-        let mut inputs = self.model.priors.inputs(request.parameters);
-        inputs.extend(request.given);
+        let (mut inputs, covariates) = grouped::inputs(&self.model, request);
+        inputs.extend(covariates);
         let call =
             Call { inputs: &inputs, rows: request.rows, seed: request.seed, max_steps: request.max_steps };
         run(&call).map_err(|endless| SimulatorError::EndlessLoop { line: endless.line })

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use simile_model::{ColumnUse, Term};
+use simile_model::{ColumnUse, Formula, Term};
 
 use crate::bind::Codes;
 use crate::{Model, Request, Result, Simulator};
@@ -13,13 +13,15 @@ pub type Supplier = Arc<dyn Fn(&Signature) -> Result<Option<Arc<dyn Simulator>>>
 /// The inputs and the outputs of an `external` term.
 #[derive(Clone, Debug)]
 pub struct Signature {
-    /// The parameters, then the covariates, then the derived quantities.
+    /// The parameters, then the covariates, then the derived quantities, then those that vary by row.
     pub inputs: Vec<Variable>,
     /// How many of the inputs are parameters or covariates.
     pub primary: usize,
     /// In the order of the model.
     pub columns: Vec<Variable>,
     model: Model,
+    /// Each `let` that varies by row, with the position of each of its columns among the covariates.
+    by_row: Vec<(Formula, Vec<usize>)>,
 }
 
 /// An input or an output of a simulator.
@@ -42,12 +44,32 @@ impl Signature {
             model.parameters().map(number).chain(term.given.iter().map(column)).collect();
         let primary = inputs.len();
         inputs.extend(model.checked.priors.derived.iter().map(|derived| number(&derived.name)));
-        Self { inputs, primary, columns: term.columns.iter().map(column).collect(), model: model.clone() }
+        let mut by_row = Vec::new();
+        for quantity in model.checked.row_quantities.iter().filter(|quantity| quantity.is_offered_to(term)) {
+            let position = |read: &ColumnUse| term.given.iter().position(|given| given.index == read.index);
+            inputs.push(number(&quantity.name));
+            by_row.push((
+                quantity.value.formula.clone(),
+                quantity.value.reads.iter().filter_map(position).collect(),
+            ));
+        }
+        Self {
+            inputs,
+            primary,
+            columns: term.columns.iter().map(column).collect(),
+            model: model.clone(),
+            by_row,
+        }
     }
 
     /// The value of each of the inputs.
     pub fn values(&self, request: &Request<'_>) -> Vec<f64> {
-        let all = self.model.checked.priors.inputs(request.parameters);
-        [request.parameters, request.given, &all[request.parameters.len()..]].concat()
+        let (all, covariates) = super::grouped::inputs(&self.model.checked, request);
+        let mut values = [request.parameters, covariates, &all[request.parameters.len()..]].concat();
+        for (formula, positions) in &self.by_row {
+            let row: Vec<f64> = positions.iter().map(|&position| covariates[position]).collect();
+            values.extend(formula.evaluate(&all, &row));
+        }
+        values
     }
 }

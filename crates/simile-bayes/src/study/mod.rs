@@ -126,7 +126,9 @@ pub fn study(problem: &Problem, options: &StudyOptions) -> Result<Study> {
     let truth = if options.at.is_empty() {
         Vec::new()
     } else {
-        problem.model().parameter_values(&options.at, &[])?
+        problem.model().check_settings(&options.at, &[])?;
+        let stream = Stream::new(asked.seed).named("groups");
+        problem.model().parameter_values(problem.priors(), &options.at, Some(stream))?
     };
     let origin = (!truth.is_empty()).then(|| (truth.clone(), Stream::new(asked.seed).named("study").seed()));
     let replica = origin.as_ref().map(|(truth, seed)| problem.replicate(truth, *seed)).transpose()?;
@@ -137,6 +139,7 @@ pub fn study(problem: &Problem, options: &StudyOptions) -> Result<Study> {
             problem.model().name()
         )));
     }
+    problem.check_size(&inference, asked.method)?;
     let each = Settings {
         chains: asked.chains.or(Some(LENGTH.0)),
         warmup: asked.warmup.or(Some(LENGTH.1)),

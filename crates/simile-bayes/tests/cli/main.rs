@@ -6,6 +6,7 @@ mod clauses;
 mod emulator;
 mod example;
 mod fit;
+mod groups;
 mod likelihood;
 mod manual;
 mod programs;

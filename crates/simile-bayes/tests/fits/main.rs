@@ -7,6 +7,7 @@ mod evidence;
 #[path = "../../examples/paper/exact.rs"]
 mod exact;
 mod examples;
+mod groups;
 mod hard;
 mod recording;
 mod support;

@@ -99,7 +99,8 @@ pub fn agrees(posterior: &Posterior, name: &str, truth: Truth) -> bool {
 #[track_caller]
 pub fn assert_right(posterior: &Posterior, truths: &[Truth]) {
     assert!(posterior.is_trusted(), "{posterior}\n{:?}", posterior.warnings());
-    assert_eq!(posterior.model().parameters().len(), truths.len());
+    let values = |name| posterior.groups(name).map_or(1, <[String]>::len);
+    assert_eq!(posterior.model().parameters().map(values).sum::<usize>(), truths.len());
     for (name, truth) in posterior.names().zip(truths) {
         assert!(agrees(posterior, name, *truth), "{name} should be {truth:?}\n{posterior}");
     }

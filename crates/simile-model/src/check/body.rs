@@ -37,6 +37,8 @@ fn meet(a: Certain, b: Certain) -> Certain {
 
 pub(super) struct Variables<'a> {
     given: &'a [ColumnUse],
+    /// The other columns that are read, by way of a `let`.
+    implied: RefCell<Vec<ColumnUse>>,
     named: HashMap<String, Variable>,
     /// The counters of the `for` loops that are open, with their locals.
     counters: Vec<(String, usize)>,
@@ -86,6 +88,16 @@ impl Variables<'_> {
         }
     }
 
+    /// The position among the covariates of a column that a `let` reads.
+    pub fn covariate(&self, column: &ColumnUse) -> usize {
+        let mut implied = self.implied.borrow_mut();
+        let known = self.given.iter().chain(&*implied).position(|known| known.index == column.index);
+        known.unwrap_or_else(|| {
+            implied.push(column.clone());
+            self.given.len() + implied.len() - 1
+        })
+    }
+
     fn is_set(&self, variable: &Variable) -> bool {
         self.certain.as_ref().is_none_or(|set| set.get(variable.index) == Some(&true))
     }
@@ -108,12 +120,13 @@ struct Lowering<'a, 's> {
     breaks: Vec<Certain>,
 }
 
+/// The body, and the covariates that it needs beyond those that are `given`.
 pub(super) fn lower(
     checker: &mut Checker,
     columns: &[ColumnUse],
     given: &[ColumnUse],
     statements: &[Statement],
-) -> Result<Body> {
+) -> Result<(Body, Vec<ColumnUse>)> {
     let output = |(index, column): (usize, &ColumnUse)| {
         (
             column.name.clone(),
@@ -127,8 +140,8 @@ pub(super) fn lower(
         )
     };
     let named = columns.iter().enumerate().map(output).collect();
-    let (counters, spent, read) = Default::default();
-    let variables = Variables { given, named, counters, spent, certain: Some(Vec::new()), read };
+    let (implied, counters, spent, read) = Default::default();
+    let variables = Variables { given, implied, named, counters, spent, certain: Some(Vec::new()), read };
     let mut lowering = Lowering { checker, variables, locals: columns.len(), breaks: Vec::new() };
     let statements = lowering.block(statements)?;
 
@@ -148,8 +161,9 @@ pub(super) fn lower(
         }
     }
     lowering.warn_of_unread(columns.len());
-    let inputs = lowering.checker.inputs() + given.len();
-    Ok(Body { inputs, locals: lowering.locals, outputs: (0..columns.len()).collect(), statements })
+    let implied = lowering.variables.implied.take();
+    let inputs = lowering.checker.inputs() + given.len() + implied.len();
+    Ok((Body { inputs, locals: lowering.locals, outputs: (0..columns.len()).collect(), statements }, implied))
 }
 
 impl Lowering<'_, '_> {
@@ -232,7 +246,7 @@ impl Lowering<'_, '_> {
 
     /// Refuses a name that a statement may not give a value to.
     fn writable(&self, Name { text, span }: &Name) -> Result<()> {
-        let what = if self.checker.globals.contains_key(text.as_str()) {
+        let what = if self.checker.declarations.contains_key(text.as_str()) {
             "declared outside the body"
         } else if self.variables.given.iter().any(|column| column.name == *text) {
             "a covariate"

@@ -178,7 +178,7 @@ impl Scope<'_, '_> {
                 "mean" | "sd" | "var" | "sum" | "median" | "quantile" | "cor" => {
                     format!("`{name}` can only be a whole entry of a `summaries` clause")
                 }
-                _ if self.checker.globals.contains_key(name) => {
+                _ if self.checker.declarations.contains_key(name) => {
                     format!("a product needs its `*`: `{name} * (…)`")
                 }
                 _ => format!("the functions include {}", listed(OTHERS.into_iter().chain(names()).take(12))),
@@ -189,7 +189,7 @@ impl Scope<'_, '_> {
                 mend_for(name, names(), &advice),
             );
         };
-        if !matches!(self.place, Place::Body(_)) {
+        if !matches!(self.place, Place::Body(_) | Place::Drawn(_)) {
             let mend = match family {
                 Family::Gamma | Family::Beta => "for the function of that name, use `lgamma`",
                 Family::Logistic => "for the logistic function, use `inv_logit`",

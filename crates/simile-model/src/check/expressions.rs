@@ -22,8 +22,12 @@ const CONSTANTS: [(&str, f64); 7] = [
 
 /// Where an expression stands, which settles what it may read.
 pub(super) enum Place<'a> {
-    /// A prior or a `let`: what is declared before it.
+    /// A prior with no index: what is declared before it, and has none either.
     Declaration,
+    /// A `let` or an indexed prior: what is declared before it, and any column, which joins the list.
+    Quantity(&'a mut Vec<ColumnUse>),
+    /// As a density, with draws.
+    Drawn(&'a mut Vec<ColumnUse>),
     /// The named clause: constants only.
     Setting(&'static str),
     /// A density: parameters, and any column, which joins the list.
@@ -42,7 +46,11 @@ impl Place<'_> {
     /// The columns read so far, where any name that is not declared is one more.
     pub fn open_columns(&mut self) -> Option<&mut Vec<ColumnUse>> {
         match self {
-            Self::Density(columns) | Self::Clause(_, columns) | Self::Definition(columns) => Some(columns),
+            Self::Quantity(columns)
+            | Self::Drawn(columns)
+            | Self::Density(columns)
+            | Self::Clause(_, columns)
+            | Self::Definition(columns) => Some(columns),
             _ => None,
         }
     }
@@ -59,11 +67,13 @@ pub(super) struct Scope<'a, 's> {
     pub checker: &'a mut Checker<'s>,
     pub place: Place<'a>,
     pub tape: Tape,
+    /// The node of each `let` that has been written out.
+    pub quantities: Vec<(usize, usize)>,
 }
 
 impl<'a, 's> Scope<'a, 's> {
     pub fn new(checker: &'a mut Checker<'s>, place: Place<'a>) -> Self {
-        Self { checker, place, tape: Tape::default() }
+        Self { checker, place, tape: Tape::default(), quantities: Vec::new() }
     }
 
     /// An expression that must not be a label.
@@ -85,6 +95,7 @@ impl<'a, 's> Scope<'a, 's> {
                 (self.tape.number(index as f64 + 1.0), Kind::Label(index))
             }
             Form::Name(name) => return self.name(name, span),
+            Form::Indexed(name, index) => self.indexed(name, index, span)?,
             Form::Unary(op, operand) => {
                 let operand = self.number(operand)?;
                 (self.tape.unary(*op, operand), Kind::Number)
@@ -121,28 +132,49 @@ impl<'a, 's> Scope<'a, 's> {
     }
 
     pub fn name(&mut self, name: &str, span: Span) -> Result<Value> {
+        if let Some(quantity) = self.checker.row_quantity(name) {
+            let (node, kind) = self.written_out(quantity, span)?;
+            return Ok(Value { node, kind, span });
+        }
         let (step, kind) = self.resolve(name, span)?;
         Ok(Value { node: self.tape.push(step), kind, span })
+    }
+
+    /// A read of a parameter or a `let` quantity, which is written here as `name`.
+    pub fn input(&mut self, input: usize, name: &str, span: Span) -> Result<Step> {
+        let reader = match self.place {
+            Place::Setting(clause) => format!("`{clause}`"),
+            Place::Clause(clause, _) => clause.to_owned(),
+            Place::Definition(_) => "a column".to_owned(),
+            Place::Summary(_) => "a summary".to_owned(),
+            Place::Declaration if self.checker.grouping_of(input).is_some() => {
+                return self.varies(name, span);
+            }
+            _ => {
+                self.checker.reads.push(input);
+                return Ok(Step::Input(input));
+            }
+        };
+        let message = format!("{reader} cannot depend on `{name}`, which changes with the parameters");
+        fault(span, message, "it is worked out once, before the fit")
     }
 
     fn resolve(&mut self, name: &str, span: Span) -> Result<(Step, Kind)> {
         if let Some(&(step, kind)) = self.checker.globals.get(name) {
             let Step::Input(input) = step else { return Ok((step, kind)) };
-            let reader = match self.place {
-                Place::Setting(clause) => format!("`{clause}`"),
-                Place::Clause(clause, _) => clause.to_owned(),
-                Place::Definition(_) => "a column".to_owned(),
-                Place::Summary(_) => "a summary".to_owned(),
-                _ => {
-                    self.checker.reads.push(input);
-                    return Ok((step, kind));
-                }
-            };
-            let message = format!("{reader} cannot depend on `{name}`, which changes with the parameters");
-            return fault(span, message, "it is worked out once, before the fit");
+            if let Some(grouping) = self.checker.grouping_of(input) {
+                let index = self.checker.groupings[grouping].name();
+                let message = format!("`{name}` has a value for each `{index}`, so it needs its index");
+                return fault(span, message, format!("write `{name}[{index}]`"));
+            }
+            return Ok((self.input(input, name, span)?, kind));
         }
         let columns: &[ColumnUse] = match &self.place {
-            Place::Density(columns) | Place::Clause(_, columns) | Place::Definition(columns) => columns,
+            Place::Quantity(columns)
+            | Place::Drawn(columns)
+            | Place::Density(columns)
+            | Place::Clause(_, columns)
+            | Place::Definition(columns) => columns,
             Place::Summary(columns) => columns,
             Place::Body(variables) => match variables.read(name, span, self.checker)? {
                 Some(found) => return Ok(found),
@@ -162,7 +194,8 @@ impl<'a, 's> Scope<'a, 's> {
             }
             self.check_defined_above(name, span)?;
         }
-        if let Some(columns) = self.place.open_columns() {
+        let is_declared = self.checker.declarations.contains_key(name);
+        if let Some(columns) = self.place.open_columns().filter(|_| !is_declared) {
             let column = self.checker.column(name, span)?;
             let found = (Step::Column(columns.len()), self.checker.kind_of(&column));
             columns.push(column);
@@ -171,7 +204,7 @@ impl<'a, 's> Scope<'a, 's> {
         self.unknown(name, span)
     }
 
-    fn check_defined_above(&self, name: &str, span: Span) -> Result<()> {
+    pub fn check_defined_above(&self, name: &str, span: Span) -> Result<()> {
         let Checker { declarations, column_declarations, columns, source, .. } = &self.checker;
         let is_defined = || columns.iter().any(|column| column.name == name && column.definition.is_some());
         match declarations.get(name).or(column_declarations.get(name)) {
@@ -188,7 +221,7 @@ impl<'a, 's> Scope<'a, 's> {
         }
     }
 
-    fn unknown<T>(&self, name: &str, span: Span) -> Result<T> {
+    pub fn unknown<T>(&self, name: &str, span: Span) -> Result<T> {
         if let Some(&declared) = self.checker.declarations.get(name) {
             let line = self.checker.source.line(declared);
             let message = format!("`{name}` is used before its declaration on line {line} is complete");

@@ -5,6 +5,7 @@ mod calls;
 mod clauses;
 mod columns;
 mod expressions;
+mod indices;
 mod kinds;
 mod tape;
 mod terms;
@@ -18,7 +19,10 @@ use crate::error::{Result, Source, fault};
 use crate::formula::Step;
 use crate::prior::Truncated;
 use crate::syntax::{Call, Expression, Item, Name, Range};
-use crate::{ColumnKind, ColumnUse, Derived, Law, Model, Parameter, Priors, Span, Term, limits};
+use crate::{
+    ColumnKind, ColumnUse, Derived, Grouping, Law, Model, Parameter, Priors, RowFormula, RowQuantity, Span,
+    Term, limits,
+};
 
 struct Checker<'s> {
     source: &'s Source,
@@ -26,6 +30,10 @@ struct Checker<'s> {
     declarations: HashMap<&'s str, Span>,
     /// Those checked so far: a constant, or an input.
     globals: HashMap<&'s str, (Step, Kind)>,
+    /// The `let` quantities that vary by row, and the steps that writing them out has taken.
+    by_row: Vec<(RowQuantity, Kind)>,
+    written_out: usize,
+    groupings: Vec<Grouping>,
     parameter_count: usize,
     priors: Priors,
     /// The inputs that priors and terms read.
@@ -44,10 +52,10 @@ pub(crate) fn model(items: &[Item], source: &Source) -> Result<Model> {
     let mut checker = Checker::new(items, source)?;
     for item in items {
         match item {
-            Item::Param { name, prior, bounds, span } => {
-                checker.parameter(name, prior, bounds.as_ref(), *span)?
+            Item::Param { name, index, prior, bounds, span } => {
+                checker.parameter(name, index, prior, bounds.as_ref(), *span)?
             }
-            Item::Let { name, value } => checker.quantity(name, value)?,
+            Item::Let { name, index, value } => checker.quantity(name, index, value)?,
             Item::Column { name, value } => checker.definition(name, value)?,
             Item::Term(_) => {}
         }
@@ -117,7 +125,11 @@ impl<'s> Checker<'s> {
             }
         }
         let (globals, priors, reads, columns, defined, warnings, kinds) = Default::default();
+        let (by_row, written_out, groupings) = Default::default();
         Ok(Self {
+            by_row,
+            written_out,
+            groupings,
             source,
             declarations,
             globals,
@@ -162,7 +174,14 @@ impl<'s> Checker<'s> {
         Kind::Class(self.columns[column.index].class)
     }
 
-    fn parameter(&mut self, name: &'s Name, prior: &Call, bounds: Option<&Range>, span: Span) -> Result<()> {
+    fn parameter(
+        &mut self,
+        name: &'s Name,
+        index: &[Name],
+        prior: &Call,
+        bounds: Option<&Range>,
+        span: Span,
+    ) -> Result<()> {
         let bounds = bounds.map(|range| &*range.ends);
         let family = calls::family(prior)?;
         if family.counts() {
@@ -172,7 +191,9 @@ impl<'s> Checker<'s> {
                 "give it a continuous prior and round it with `let`, or draw it inside a `simulate` body";
             return fault(prior.name.span, message, mend);
         }
-        let mut scope = Scope::new(self, Place::Declaration);
+        let (grouping, mut reads) = (self.grouping(index)?, Vec::new());
+        let place = if grouping.is_some() { Place::Quantity(&mut reads) } else { Place::Declaration };
+        let mut scope = Scope::new(self, place);
         let mut nodes = scope.arguments(family, prior)?;
         nodes.extend(match bounds {
             Some([lo, hi]) => [scope.number(lo)?, scope.number(hi)?],
@@ -182,7 +203,16 @@ impl<'s> Checker<'s> {
         let arguments = scope.tape.formula(nodes);
         let fixed = constants.as_ref().and_then(|values| Truncated::new(family, values));
         let empty = constants.is_some() && fixed.is_none();
-        let parameter = Parameter { name: name.text.clone(), span, used: false, family, arguments, fixed };
+        let parameter = Parameter {
+            name: name.text.clone(),
+            span,
+            used: false,
+            grouping,
+            reads,
+            family,
+            arguments,
+            fixed,
+        };
         if empty || parameter.support().is_some_and(|(lo, hi)| lo >= hi) {
             let place = bounds.map_or(span, |[lo, hi]| lo.span.to(hi.span));
             let mend = "the lower bound comes first, and the range must overlap the distribution's own";
@@ -193,54 +223,68 @@ impl<'s> Checker<'s> {
         Ok(())
     }
 
-    fn quantity(&mut self, name: &'s Name, expression: &Expression) -> Result<()> {
-        let reads_before = self.reads.len();
-        let mut scope = Scope::new(self, Place::Declaration);
+    fn quantity(&mut self, name: &'s Name, index: &[Name], expression: &Expression) -> Result<()> {
+        let (reads_before, grouping, mut reads) = (self.reads.len(), self.grouping(index)?, Vec::new());
+        let mut scope = Scope::new(self, Place::Quantity(&mut reads));
         let value = scope.value(expression)?;
-        let global = if let Some(constant) = scope.tape.constant(value.node) {
-            (Step::Const(constant), value.kind)
-        } else {
-            // It is reported beside the parameters, so it cannot be a label.
-            let node = scope.numeric(value)?;
-            let value = scope.tape.formula(vec![node]);
-            let (input, after) = (self.inputs(), self.priors.parameters.len());
-            self.priors.derived.push(Derived {
-                name: name.text.clone(),
-                span: expression.span,
-                value,
-                after,
-            });
-            (Step::Input(input), Kind::Number)
-        };
+        let (constant, formula) = (scope.tape.constant(value.node), scope.tape.formula(vec![value.node]));
+        let varies = !reads.is_empty() || !self.groupings_read(reads_before).is_empty();
         // What a quantity reads is used only if the quantity is.
         self.reads.truncate(reads_before);
+        let (text, span) = (name.text.clone(), expression.span);
+        let global = match (grouping, constant) {
+            (None, Some(constant)) => (Step::Const(constant), value.kind),
+            (None, None) if varies => {
+                let quantity =
+                    RowQuantity { name: text, value: RowFormula { formula, reads, span }, is_read: false };
+                self.by_row.push((quantity, value.kind));
+                return Ok(());
+            }
+            _ => {
+                // It is reported beside the parameters, so it cannot be a label.
+                self.kinds.number(value.kind, value.span)?;
+                let (input, after) = (self.inputs(), self.priors.parameters.len());
+                self.priors.derived.push(Derived {
+                    name: text,
+                    span,
+                    grouping,
+                    reads,
+                    value: formula,
+                    after,
+                });
+                (Step::Input(input), Kind::Number)
+            }
+        };
         self.globals.insert(&name.text, global);
         Ok(())
+    }
+
+    fn row_quantity(&self, name: &str) -> Option<usize> {
+        self.by_row.iter().position(|(quantity, _)| quantity.name == name)
     }
 
     fn mark_used_parameters(&mut self) {
         let mut used = vec![false; self.inputs()];
         self.reads.iter().for_each(|&input| used[input] = true);
         for (slot, quantity) in self.priors.derived.iter().enumerate().rev() {
-            for step in &quantity.value.steps {
-                if let Step::Input(input) = *step {
-                    used[input] |= used[self.parameter_count + slot];
-                }
-            }
+            quantity.value.inputs().for_each(|input| used[input] |= used[self.parameter_count + slot]);
         }
         self.priors.parameters.iter_mut().zip(used).for_each(|(parameter, used)| parameter.used = used);
     }
 
     fn finish(mut self, terms: Vec<Term>) -> Result<Model> {
         self.mark_used_parameters();
+        self.check_unread_quantities(&terms)?;
         for column in &mut self.columns {
             let class = self.kinds.class(column.class);
             (column.numeric, column.labels) = (class.numeric, class.labels.clone());
             column.class = self.kinds.root(column.class);
         }
         let (source, labels) = (self.source.clone(), self.kinds.labels.clone());
-        let Self { priors, columns, defined, warnings, .. } = self;
-        let model = Model { source, priors, terms, columns, defined, warnings, labels };
+        let Self { priors, groupings, by_row, columns, defined, warnings, .. } = self;
+        let row_quantities = by_row.into_iter().map(|(quantity, _)| quantity).collect();
+        let model =
+            Model { source, priors, groupings, row_quantities, terms, columns, defined, warnings, labels };
 
         // A clause or a definition sees the labels of the data, even in a column that a body makes.
         let clauses = model.terms.iter().flat_map(Term::clauses).flat_map(|clause| &clause.reads);

@@ -70,6 +70,10 @@ impl Tape {
         }
     }
 
+    pub fn has_draws(&self) -> bool {
+        self.nodes.iter().any(|node| matches!(node, Node::Draw(..)))
+    }
+
     /// Rewrites every read of a column.
     pub fn map_columns(&mut self, map: impl Fn(usize) -> Step) {
         for node in &mut self.nodes {
@@ -79,7 +83,7 @@ impl Tape {
         }
     }
 
-    /// Draws are refused outside bodies, so none is here.
+    /// A draw has no place in a formula, and becomes NaN.
     pub fn formula(&self, outputs: Vec<usize>) -> Formula {
         let step = |node: &Node| if let Node::Step(step) = node { *step } else { Step::Const(f64::NAN) };
         Formula { steps: self.nodes.iter().map(step).collect(), outputs }

@@ -5,9 +5,10 @@ use super::expressions::{Place, Scope};
 use super::{Checker, body};
 use crate::error::{Result, fault, suggest};
 use crate::formula::Step;
-use crate::syntax::{self, Call, Clauses, Expression, Form, Name};
+use crate::syntax::{self, Clauses, Expression, Form, Name};
 use crate::{
-    Between, Body, Cells, Censoring, ColumnUse, Law, Span, Statistic, Stmt, Summary, Term, limits, listed,
+    Between, Body, Cells, Censoring, ColumnUse, Family, Law, Span, Statistic, Stmt, Summary, Term, limits,
+    listed,
 };
 
 const STATISTICS: [(&str, Statistic); 12] = [
@@ -28,12 +29,27 @@ const STATISTICS: [(&str, Statistic); 12] = [
 impl Checker<'_> {
     /// Several columns with one known family make a term each.
     pub(super) fn terms(&mut self, term: &syntax::Term) -> Result<Vec<Term>> {
+        let reads_before = self.reads.len();
+        let mut terms = self.ungrouped(term)?;
+        let groupings = match term.law {
+            syntax::Law::External => (0..self.groupings.len()).collect(),
+            _ => self.groupings_read(reads_before),
+        };
+        let index = groupings.iter().flat_map(|&grouping| self.groupings[grouping].columns.clone());
+        let index: Vec<ColumnUse> = index.collect();
+        terms.iter_mut().for_each(|term| (term.groupings, term.index) = (groupings.clone(), index.clone()));
+        Ok(terms)
+    }
+
+    fn ungrouped(&mut self, term: &syntax::Term) -> Result<Vec<Term>> {
         let syntax::Term { clauses, span, .. } = term;
         let mut named = self.distinct_columns(term.columns.iter().chain(&clauses.given))?;
         let given = named.split_off(term.columns.len());
         let mut checked = Term {
             columns: named,
             given,
+            groupings: Vec::new(),
+            index: Vec::new(),
             filter: None,
             counts: None,
             censoring: Vec::new(),
@@ -46,10 +62,11 @@ impl Checker<'_> {
         };
         self.row_clauses(&mut checked, clauses)?;
         match &term.law {
-            syntax::Law::Density(call) => return self.observed(checked, call, clauses),
+            syntax::Law::Density(written) => return self.observed(checked, written, clauses),
             syntax::Law::Body(statements) => {
-                checked.law =
-                    Law::Simulated(body::lower(self, &checked.columns, &checked.given, statements)?);
+                let (body, implied) = body::lower(self, &checked.columns, &checked.given, statements)?;
+                checked.given.extend(implied);
+                checked.law = Law::Simulated(body);
             }
             syntax::Law::External => self.reads.extend(0..self.priors.parameters.len()),
         }
@@ -85,7 +102,7 @@ impl Checker<'_> {
         Ok(columns)
     }
 
-    fn observed(&mut self, mut term: Term, call: &Call, clauses: &Clauses) -> Result<Vec<Term>> {
+    fn observed(&mut self, mut term: Term, written: &Expression, clauses: &Clauses) -> Result<Vec<Term>> {
         if let Some((span, _)) =
             [&clauses.intervals, &clauses.width, &clauses.summaries].into_iter().flatten().next()
         {
@@ -93,7 +110,8 @@ impl Checker<'_> {
         }
         let own = term.columns.len();
         let mut read = [&term.columns[..], &term.given].concat();
-        if call.name.text == "logpdf" {
+        let call = if let Form::Call(call) = &written.form { Some(call) } else { None };
+        if let Some(call) = call.filter(|call| call.name.text == "logpdf") {
             if let Some(span) = term.censoring_span() {
                 let mend = "write the censored rows' log probability into it, with `ifelse`";
                 return fault(span, "`logpdf` gives no tail probabilities, so it cannot be censored", mend);
@@ -113,32 +131,47 @@ impl Checker<'_> {
             return Ok(vec![term]);
         }
 
-        let family = calls::family(call)?;
-        let mut scope = Scope::new(self, Place::Density(&mut read));
-        let nodes = scope.arguments(family, call)?;
+        // Anything but a call of one distribution is an expression, which must hold a draw.
+        let is_function =
+            |name: &str| Family::named(name).is_none() && calls::names().any(|known| known == name);
+        let named = call.filter(|call| !is_function(&call.name.text));
+        let named = named.map(|call| Ok((calls::family(call)?, call))).transpose()?;
+        let place = if named.is_some() { Place::Density(&mut read) } else { Place::Drawn(&mut read) };
+        let mut scope = Scope::new(self, place);
+        let nodes = match named {
+            Some((family, call)) => scope.arguments(family, call)?,
+            None => vec![scope.number(written)?],
+        };
         let mut tape = scope.tape;
+        if named.is_none() && !tape.has_draws() {
+            call.map(calls::family).transpose()?;
+            let mend =
+                "name a distribution, as in `normal(mu, sigma)`, or add one: `start + weibull(shape, scale)`";
+            return fault(written.span, "expected a distribution, but nothing here is random", mend);
+        }
         let reads_own = |step: &Step| matches!(step, Step::Column(index) if *index < own);
         if tape.formula(Vec::new()).steps.iter().any(reads_own) {
             let message = "the distribution of a column cannot depend on a column of the same term";
-            return fault(
-                call.span,
-                message,
-                "use a term for each column, or write the density with `logpdf`",
-            );
+            let mend = "use a term for each column, or write the density with `logpdf`";
+            return fault(written.span, message, mend);
         }
         tape.map_columns(|index| Step::Column(index - own + 1));
         let arguments = tape.formula(nodes.clone());
 
         term.given = read.split_off(own);
         tape.map_columns(|index| Step::Input(self.inputs() + index - 1));
-        let (draw, mut locals) = (tape.draw(family, nodes, call.span), 1);
-        let (mut statements, value) = tape.lower(draw, &mut locals);
+        let result = named.map_or(nodes[0], |(family, call)| tape.draw(family, nodes.clone(), call.span));
+        let mut locals = 1;
+        let (mut statements, value) = tape.lower(result, &mut locals);
         statements.push(Stmt::Assign { local: 0, value });
         let body = Body { inputs: self.inputs() + term.given.len(), locals, outputs: vec![0], statements };
-        term.law = Law::Known { family, arguments, body };
+        term.law = match named {
+            Some((family, _)) => Law::Known { family, arguments, body },
+            None => Law::Expression(body),
+        };
 
         let single = |(position, column): (usize, ColumnUse)| {
-            self.kinds.number(self.kind_of(&column), call.name.span)?;
+            self.kinds.number(self.kind_of(&column), call.map_or(written.span, |call| call.name.span))?;
             let censoring = term.censoring.iter().filter(|clause| clause.column == position);
             let censoring = censoring.map(|clause| Censoring { column: 0, ..clause.clone() }).collect();
             let between = term.between.iter().filter(|clause| clause.column == position);

@@ -6,7 +6,7 @@
 use super::Domain;
 use crate::error::{Result, fault};
 use crate::formula::Step;
-use crate::{BinaryOp, Expr, Family, Law, Model, ModelError, Priors, Span, Stmt, UnaryOp};
+use crate::{BinaryOp, Expr, Family, Model, ModelError, Priors, Span, Stmt, UnaryOp};
 
 const INF: f64 = f64::INFINITY;
 
@@ -220,7 +220,7 @@ impl Model {
     /// A draw of this term that is outside its domain, whatever the parameters are. The covariates are unknown
     /// if `given` is empty. It is no fault of the text, since `--at` may still give a parameter a whole value.
     pub fn objection(&self, term: usize, given: &[f64]) -> Option<ModelError> {
-        let (Law::Simulated(body) | Law::Known { body, .. }) = &self.terms[term].law else { return None };
+        let body = self.terms[term].body()?;
         let mut inputs = inputs(&self.priors);
         inputs.extend(given.iter().map(|&x| Known::constant(x)));
         let (locals, sources) = (vec![UNKNOWN; body.locals], self.priors.parameters.len());

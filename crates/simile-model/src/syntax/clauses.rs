@@ -59,7 +59,8 @@ impl Parser<'_> {
     /// `(LO, HI)`
     pub fn range(&mut self, mend: &str) -> Result<Range> {
         let open = self.span();
-        self.expect("(", mend)?;
+        let is_square = self.peek() == Token::Symbol("[");
+        self.expect("(", if is_square { "a range goes in round brackets: `(0, 1)`" } else { mend })?;
         let lo = self.expression()?;
         self.expect(",", mend)?;
         let ends = Box::new([lo, self.expression()?]);

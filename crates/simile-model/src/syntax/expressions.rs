@@ -92,9 +92,14 @@ impl Parser<'_> {
                 let name = self.name("a name", "")?;
                 if self.peek() == Token::Symbol("(") {
                     Form::Call(self.call(name)?)
+                } else if self.peek() == Token::Symbol("[") {
+                    Form::Indexed(name, self.index()?)
                 } else {
                     Form::Name(name.text)
                 }
+            }
+            Token::Symbol("[") => {
+                return self.expected("a value", "there are no arrays; group with round brackets");
             }
             Token::Word("if") => {
                 return self.expected("a value", "choose a value with `ifelse(test, yes, no)`");
@@ -102,6 +107,22 @@ impl Parser<'_> {
             _ => return self.expected("a value", "a number, a name or a call belongs here"),
         };
         Ok(Expression { form, span: start.to(self.previous()) })
+    }
+
+    /// The columns in square brackets, if there are any.
+    pub fn index(&mut self) -> Result<Vec<Name>> {
+        const INDEX: &str =
+            "there are no arrays: an index is the column of the data that names each row's group";
+        if !self.eat(Token::Symbol("[")) {
+            return Ok(Vec::new());
+        }
+        let column = |parser: &mut Self| match parser.peek() {
+            Token::Label(_) => parser.expected("the name of a column", INDEX),
+            _ => parser.name("the name of a column", INDEX),
+        };
+        let index = self.list(column)?;
+        self.expect("]", "an index is a list of columns; to compute one, declare it with `column`")?;
+        Ok(index)
     }
 
     fn after_prefix(&mut self, weakest: u8) -> Result<Expression> {

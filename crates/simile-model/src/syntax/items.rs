@@ -39,10 +39,10 @@ impl Parser<'_> {
                 self.advance();
                 let mend =
                     "a quantity is written `let p = inv_logit(x)`, and a parameter starts with `param`";
-                let name = self.name("a name", mend)?;
+                let (name, index) = (self.name("a name", mend)?, self.index()?);
                 self.expect("=", mend)?;
                 self.skip_line_end();
-                Ok(Item::Let { name, value: self.condition()? })
+                Ok(Item::Let { name, index, value: self.condition()? })
             }
             Token::Word("column") if !matches!(self.ahead(1), Token::Symbol(_)) => {
                 self.advance();
@@ -57,6 +57,7 @@ impl Parser<'_> {
             _ => {
                 let advice = match self.ahead(1) {
                     Token::Symbol("~") => "put `param` before a parameter, or `observe` before a data column",
+                    Token::Symbol("[") => "put `param` or `let` before a name with an index",
                     Token::Symbol("=" | "<") => "outside a body, a quantity is written `let name = …`",
                     Token::Symbol(",") => "this looks like data: the model comes first, then the data files",
                     _ => "every line outside a body starts with one of these words",
@@ -69,10 +70,10 @@ impl Parser<'_> {
 
     fn param(&mut self) -> Result<Item> {
         self.advance();
-        let name = self.name("the name of a parameter", PARAM)?;
+        let (name, index) = (self.name("the name of a parameter", PARAM)?, self.index()?);
         let prior = self.distribution(PARAM)?;
         let bounds = self.eat(Token::Word("in")).then(|| self.range(BOUNDS)).transpose()?;
-        Ok(Item::Param { name, span: prior.span.to(self.previous()), prior, bounds })
+        Ok(Item::Param { name, index, span: prior.span.to(self.previous()), prior, bounds })
     }
 
     fn distribution(&mut self, mend: &str) -> Result<Call> {
@@ -82,7 +83,7 @@ impl Parser<'_> {
         let call = self.call(family)?;
         if matches!(self.peek(), Token::Symbol("+" | "-" | "*" | "/" | "^")) {
             let mend = "do the arithmetic in the arguments, in a `let`, or in a `simulate` body";
-            return fault(self.span(), "only one distribution can follow `~`", mend);
+            return fault(self.span(), "a prior is one distribution", mend);
         }
         Ok(call)
     }
@@ -92,7 +93,9 @@ impl Parser<'_> {
         let columns = self.columns()?;
         let mut clauses = Clauses::default();
         self.clauses(&mut clauses)?;
-        let law = Law::Density(self.distribution(OBSERVE)?);
+        self.expect("~", OBSERVE)?;
+        self.skip_line_end();
+        let law = Law::Density(self.expression()?);
         self.clauses(&mut clauses)?;
         Ok(Term { columns, clauses, law, span: start.to(self.previous()) })
     }

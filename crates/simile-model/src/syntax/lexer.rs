@@ -17,13 +17,13 @@ pub(super) enum Token<'a> {
 }
 
 /// Longest first.
-const SYMBOLS: [&str; 25] = [
-    "..", "+=", "-=", "*=", "/=", "==", "!=", "<=", ">=", "%%", "(", ")", "{", "}", ",", ";", "~", "=", "<",
-    ">", "+", "-", "*", "/", "^",
+const SYMBOLS: [&str; 27] = [
+    "..", "+=", "-=", "*=", "/=", "==", "!=", "<=", ">=", "%%", "(", ")", "[", "]", "{", "}", ",", ";", "~",
+    "=", "<", ">", "+", "-", "*", "/", "^",
 ];
 
 /// Habits from other languages and from word processors, and what to write.
-const FOREIGN: [(&[&str], &str); 11] = [
+const FOREIGN: [(&[&str], &str); 10] = [
     (&["**"], "a power is written `x ^ 2`"),
     (&["//", "/*"], "a comment starts with `#`"),
     (&["%/%"], "write `floor(a / b)`"),
@@ -32,7 +32,6 @@ const FOREIGN: [(&[&str], &str); 11] = [
     (&["!"], "write `not`"),
     (&["%"], "the remainder is written `a %% b`"),
     (&[":"], "a range is written `1..n`, and a block goes between `{` and `}`"),
-    (&["[", "]"], "there are no arrays, and the ends of a range go in round brackets: `in (0, 1)`"),
     (&["“", "”", "‘", "’"], "use plain quotation marks: \"like this\""),
     (&["−", "–", "—"], "use a plain minus sign, `-`"),
 ];
@@ -55,8 +54,8 @@ pub(super) fn tokens(text: &str) -> Result<Vec<(Token<'_>, Span)>> {
         let (token, length) = token(rest, first, start)?;
         let span = Span { start, end: start + length };
         match token {
-            Token::Symbol("(") => open_brackets += 1,
-            Token::Symbol(")") => open_brackets = open_brackets.saturating_sub(1),
+            Token::Symbol("(" | "[") => open_brackets += 1,
+            Token::Symbol(")" | "]") => open_brackets = open_brackets.saturating_sub(1),
             _ => {}
         }
         if tokens.len() == limits::TOKENS {

@@ -19,8 +19,8 @@ pub(crate) struct Name {
 
 #[derive(Debug)]
 pub(crate) enum Item {
-    Param { name: Name, prior: Call, bounds: Option<Range>, span: Span },
-    Let { name: Name, value: Expression },
+    Param { name: Name, index: Vec<Name>, prior: Call, bounds: Option<Range>, span: Span },
+    Let { name: Name, index: Vec<Name>, value: Expression },
     Column { name: Name, value: Expression },
     Term(Box<Term>),
 }
@@ -43,7 +43,8 @@ pub(crate) struct Term {
 
 #[derive(Debug)]
 pub(crate) enum Law {
-    Density(Call),
+    /// What follows the `~` of `observe`.
+    Density(Expression),
     Body(Vec<Statement>),
     External,
 }
@@ -99,6 +100,8 @@ pub(crate) enum Form {
     Number(f64),
     Label(String),
     Name(String),
+    /// `name[index]`
+    Indexed(Name, Vec<Name>),
     Unary(UnaryOp, Box<Expression>),
     /// Operators applied from left to right. It is flat so that a long sum does not make a deep tree.
     Chain(Box<Expression>, Vec<(BinaryOp, Expression)>),

@@ -104,6 +104,9 @@ impl Parser<'_> {
         let plain = format!("a statement gives a variable a value: `{} = …`", target.text);
         match (target.text.as_str(), self.peek()) {
             (name, Token::Symbol("~")) => format!("in a body, a draw is assigned: `{name} = normal(…)`"),
+            (_, Token::Symbol("[")) => {
+                "there are no arrays: a body makes one row, from plain variables".to_owned()
+            }
             (_, Token::Symbol("<" | "==")) => plain,
             ("elif" | "elseif", _) => "write `else if`".to_owned(),
             ("return", _) => "a body returns nothing: it assigns the term's columns".to_owned(),

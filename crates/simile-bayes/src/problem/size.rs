@@ -1,0 +1,38 @@
+//! How many parameters each method can take.
+
+use crate::{Error, Method, Problem, Result};
+
+/// The most values of parameters for a sampler without gradients, whose steps shrink as their number grows. A
+/// model with no index is not held to it: there, each parameter was written out on purpose.
+const MOST_WITHOUT_GRADIENTS: usize = 20;
+
+impl Problem {
+    /// Refuses a model whose groups are too many for the way in which it would be fitted.
+    pub(crate) fn check_size(&self, inference: &simile_infer::Problem, method: Method) -> Result<()> {
+        let (priors, dimension) = (self.priors(), self.priors().dimension());
+        let indexed =
+            priors.parameters.iter().enumerate().filter(|(_, parameter)| parameter.grouping.is_some());
+        let Some((input, largest)) = indexed.max_by_key(|(input, _)| priors.slots(*input).len()) else {
+            return Ok(());
+        };
+        let (why, mend) = match (method, inference.simulated.first()) {
+            _ if dimension <= MOST_WITHOUT_GRADIENTS => return Ok(()),
+            (Method::Auto, None) => return Ok(()),
+            (Method::Auto, Some(term)) => (
+                format!("`{}` has to be simulated and counted, which", term.name),
+                "--method auto takes thousands if every term is exact or can be solved: `simile check` says what \
+                 stands in the way. Otherwise, fit a few groups at a time, with `where`",
+            ),
+            _ => (
+                format!("--method {}", method.name()),
+                "--method auto takes thousands, if every term is exact or can be solved",
+            ),
+        };
+        Err(Error::Input(format!(
+            "{} has {dimension} parameters, {} of them in `{}`, but {why} takes at most {MOST_WITHOUT_GRADIENTS}. {mend}",
+            self.model.name(),
+            priors.slots(input).len(),
+            largest.name
+        )))
+    }
+}
