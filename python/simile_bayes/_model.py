@@ -58,7 +58,7 @@ class Model:
     Args:
         source: A model's path, or its text.
         priors: A prior for each parameter that `source` does not declare, such as `"normal(0, 10)"`.
-            A name such as `"v[subject]"` has a value for each group.
+            The key `("v", "subject")` declares `v[subject]`, with a value for each group.
         columns: An expression for each new column, such as `"lag(y)"` or `"1000 / kelvin"`.
         simulators: For a column, or a tuple of them, a function `f(rng, n, **params)` that returns `n`
             independent rows. It serves that `external` term of `source`, or else makes a new term.
@@ -69,7 +69,7 @@ class Model:
         self,
         source: StrPath | None = None,
         *,
-        priors: Mapping[str, str] | None = None,
+        priors: Mapping[str, str] | Mapping[str | tuple[str, ...], str] | None = None,
         columns: Mapping[str, str] | None = None,
         simulators: Mapping[str, Function | Simulator]
         | Mapping[tuple[str, ...], Function | Simulator]
@@ -143,13 +143,12 @@ def _read(source: StrPath | None) -> tuple[str, str]:
     return _core.Model.read(os.fspath(source)), os.fspath(source)
 
 
-def _declaration(name: str, prior: object) -> str:
+def _declaration(key: str | tuple[str, ...], prior: object) -> str:
+    name, *index = key if isinstance(key, tuple) and key else [key]
     if not isinstance(prior, str):
         raise InputError(f'the prior of `{name}` must be text in the model language, such as "normal(0, 10)"')
-    if indexed := re.fullmatch(r"([^\[\]\s]+)\[([^\[\]]+)\]", name) if isinstance(name, str) else None:
-        index = ", ".join(_quoted(column.strip()) for column in indexed[2].split(","))
-        return f"param {_quoted(indexed[1])}[{index}] ~ {prior}\n"
-    return f"param {_quoted(name)} ~ {prior}\n"
+    brackets = f"[{', '.join(map(_quoted, index))}]" if index else ""
+    return f"param {_quoted(name)}{brackets} ~ {prior}\n"
 
 
 def _several(items: str | Sequence[str]) -> list[str]:
@@ -162,7 +161,7 @@ _KEYWORDS = (
 )
 
 
-def _quoted(name: str) -> str:
+def _quoted(name: object) -> str:
     if not isinstance(name, str) or "`" in name:
         raise InputError(f"{name!r} cannot be a name: use text without backticks")
     return name if re.fullmatch(rf"(?!({_KEYWORDS})$)[A-Za-z]\w*", name, re.ASCII) else f"`{name}`"

@@ -187,7 +187,7 @@ def test_groups_are_an_axis_of_the_draws_and_reach_python_functions():
 
     model = sb.Model(
         "let twice[who] = 2 * v[who]\nobserve y ~ normal(v[who], 1)",
-        priors={"v[who]": "normal(0, 1)"},
+        priors={("v", "who"): "normal(0, 1)"},
         log_likelihood=bonus,
     )
     fit = sb.fit(model, {"y": [2, -3, 1], "who": ["b", "a", "a"]}, seed=1, ess=400)

@@ -17,10 +17,12 @@ pub(crate) struct Members<'a> {
     pub rows: &'a [usize],
 }
 
+/// A grouping's columns in one table, and each row's combination. None where a label is blank.
+type Labelled<'a> = (Vec<Found<'a>>, Vec<Option<usize>>);
+
 /// One grouping, in every table that has its columns.
 struct Census<'a> {
-    /// For each table, the columns and each row's combination. None where a label is blank.
-    tables: Vec<Option<(Vec<Found<'a>>, Vec<Option<usize>>)>>,
+    tables: Vec<Option<Labelled<'a>>>,
     /// Each combination of labels that any row has, by its cells.
     combinations: Vec<Vec<&'a Cell>>,
     /// Those that are levels.

@@ -46,6 +46,8 @@ struct Understood {
     format: u32,
     model: String,
     parameters: Vec<ParameterRead>,
+    /// How many values they have, with one for each group. None if that depends on data that were not given.
+    values: Option<usize>,
     derived: Vec<DerivedRead>,
     /// The `let` quantities that vary by row, which are not reported.
     by_row: Vec<DerivedRead>,
@@ -179,26 +181,31 @@ impl Understood {
         };
         let derived = priors.derived.iter().map(|it| quantity(&it.name, it.span, it.grouping.map(groups)));
         let by_row = checked.row_quantities.iter().map(|it| quantity(&it.name, it.value.span, None));
+        let unbound = || checked.warnings.iter().cloned().chain(unused_parameters(model)).collect();
+        let mut warnings = problem.map_or_else(unbound, Problem::warnings);
+        warnings.extend(checked.first_objection().map(|objection| objection.to_string()));
         Ok(Self {
             format: 1,
             model: model.name().to_owned(),
             parameters: priors.parameters.iter().enumerate().map(parameter).collect(),
+            values: problem
+                .map(|problem| problem.priors().dimension())
+                .or(checked.groupings.is_empty().then(|| priors.dimension())),
             derived: derived.collect(),
             by_row: by_row.collect(),
             terms: checked.terms.iter().enumerate().map(term).collect::<Result<_>>()?,
             columns: checked.needed_columns().map(|column| column.name.clone()).collect(),
             tables,
-            warnings: problem.map_or_else(
-                || checked.warnings.iter().cloned().chain(unused_parameters(model)).collect(),
-                Problem::warnings,
-            ),
+            warnings,
         })
     }
 
     fn text(&self) -> String {
         let (parameters, terms) =
             (counted(self.parameters.len(), "parameter"), counted(self.terms.len(), "term"));
-        let mut sections = vec![format!("{}: {parameters}, {terms}\n", self.model)];
+        let values = self.values.filter(|&values| values != self.parameters.len());
+        let values = values.map_or(String::new(), |values| format!(" with {values} values"));
+        let mut sections = vec![format!("{}: {parameters}{values}, {terms}\n", self.model)];
 
         let mut rows = vec![["Parameter", "Prior", "2.5%", "50%", "97.5%"].map(str::to_owned).to_vec()];
         for ParameterRead { name, prior, groups, low, median, high } in &self.parameters {

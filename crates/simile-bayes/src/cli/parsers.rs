@@ -76,11 +76,13 @@ pub(super) fn settings(text: &str) -> Parsed<Settings> {
 }
 
 fn split_outside_quotes(text: &str, separator: char) -> Vec<&str> {
-    let mut open = None;
+    // Square brackets hold an index in a name, but are plain text in a label such as `[0-5)`.
+    let (mut open, mut is_name) = (None, true);
     let splits = |c: char| {
         match open {
             Some(quote) if quote == c => open = None,
-            None if c == '[' => open = Some(']'),
+            None if c == '[' && is_name => open = Some(']'),
+            None if c == '=' || c == ',' => is_name = c == ',',
             None if c == '`' || c == '"' => open = Some(c),
             _ => {}
         }
@@ -126,6 +128,7 @@ mod tests {
         let expected = Settings(expected.map(|(name, value)| (name.to_owned(), value)).to_vec());
         assert_eq!(settings("mu = -0.5, `Dose, mg`=1e3,arm=\"a=b\",site=N,"), Ok(expected));
         assert_eq!(settings("w[S01,2]=1,v=2").map(|it| it.0[0].0.clone()), Ok("w[S01,2]".to_owned()));
+        assert_eq!(settings("age=[0-5),v=2").map(|it| it.0[0].1.clone()), Ok("[0-5)".into()));
         for bad in ["mu", "mu=", "=1", "mu=0,5", "a=1 b=2"] {
             assert!(settings(bad).is_err(), "{bad}");
         }

@@ -16,6 +16,8 @@ const CHUNK: usize = 1 << 18;
 
 /// One of the units that a row of the table stands for: the row, and its number among them.
 type Unit = (usize, u64);
+/// For each new row, the observed one that it came from, and its count.
+type Origins = Vec<(usize, u64)>;
 
 impl Problem {
     /// The same problem on data simulated at these parameters, with the same rows, counts, covariates, ranges
@@ -119,8 +121,7 @@ impl<'a> Replicator<'a> {
     }
 
     /// Each new row's origin and count, and the new values, column by column.
-    #[allow(clippy::type_complexity)]
-    fn distinct_units(&self, observed: &Table) -> Result<(Vec<(usize, u64)>, Vec<Vec<Value>>)> {
+    fn distinct_units(&self, observed: &Table) -> Result<(Origins, Vec<Vec<Value>>)> {
         let mut counts = vec![1; observed.lines.len()];
         for read in self.terms.iter().map(|(term, _)| &self.problem.binding.terms[*term]) {
             read.rows
@@ -129,7 +130,7 @@ impl<'a> Replicator<'a> {
                 .for_each(|(&row, &count)| counts[row] = count.max(counts[row]));
         }
         let mut units = counts.iter().enumerate().flat_map(|(row, &count)| (0..count).map(move |n| (row, n)));
-        let (mut origins, mut outcomes) = (Vec::<(usize, u64)>::new(), vec![Vec::new(); self.columns.len()]);
+        let (mut origins, mut outcomes) = (Origins::new(), vec![Vec::new(); self.columns.len()]);
         let (mut alike, mut key) = (HashMap::<Vec<u64>, usize>::new(), Vec::new());
         for chunk in 0.. {
             let units: Vec<Unit> = units.by_ref().take(CHUNK).collect();

@@ -27,7 +27,7 @@ pub(crate) struct Truncated(pub Arc<dyn Simulator>);
 fn split(given: &[f64]) -> (&[f64], impl Fn(f64) -> bool) {
     let (given, &[lo, hi]) = given.split_last_chunk().unwrap_or((given, &[f64::NEG_INFINITY, f64::INFINITY]));
     // A failed simulation is kept, so that it counts as it does without a range.
-    (given, move |x: f64| !(x <= lo && lo.is_finite() || x > hi))
+    (given, move |x: f64| !((x <= lo) & lo.is_finite() | (x > hi)))
 }
 
 impl Truncated {
@@ -68,7 +68,20 @@ impl Simulator for Truncated {
             let rate = (kept.len() + 1) as f64 / (kept.len() + misses + 1) as f64;
             let rows = (wanted as f64 + 2.0 * ((1.0 - rate) * wanted as f64).sqrt()) / rate;
             let credit = CREDIT + MISSES * kept.len() - misses;
-            for x in self.whole(request, (rows.ceil() as usize).min(BATCH).min(credit + wanted), batch)? {
+            let mut values =
+                self.whole(request, (rows.ceil() as usize).min(BATCH).min(credit + wanted), batch)?;
+            if values.len() < credit {
+                // The credit cannot run out here, so the hits are gathered with no branch to mispredict.
+                let mut hits = 0;
+                for position in 0..values.len() {
+                    values[hits] = values[position];
+                    hits += usize::from(is_inside(values[position]));
+                }
+                misses += values.len() - hits;
+                kept.extend(&values[..hits.min(wanted)]);
+                continue;
+            }
+            for x in values {
                 if is_inside(x) {
                     kept.push(x);
                 } else {

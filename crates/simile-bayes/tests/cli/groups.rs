@@ -55,6 +55,17 @@ fn groups_that_the_data_do_not_bear_out_are_named_by_line() {
 }
 
 #[test]
+fn check_counts_the_groups() {
+    let folder = Folder::example("sleep");
+    folder
+        .run("check model.sim data.csv")
+        .success()
+        .prints("7 parameters with 41 values")
+        .prints("base[Subject] (18 groups)");
+    folder.run("check model.sim").success().prints("7 parameters, 1 term").prints("`Subject`");
+}
+
+#[test]
 fn covariates_of_groups_may_have_a_table_of_their_own() {
     let model = "param v[who] ~ normal(age, 1e-9)\nsimulate y { y = round(v[who]) }";
     let folder = Folder::with(model, "y,who\n0,b\n0,a\n0,b\n").file("ages.csv", "who,age\nc,1\nb,20\na,30\n");

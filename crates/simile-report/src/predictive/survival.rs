@@ -64,21 +64,29 @@ fn innermost(rows: &[(f64, f64)]) -> Vec<(f64, f64)> {
 }
 
 /// For rows that each cover one interval, or all from some interval on.
+///
+/// Under late entry, one failure among the first few rows at risk would take the whole curve to zero. So while
+/// most have yet to enter, an interval counts only if the cube root of all the units are at risk in it.
 fn product_limit(spans: &[Covering], intervals: usize) -> Vec<f64> {
     let (mut events, mut joined) = (vec![0.0; intervals], vec![0.0; intervals]);
     for &Covering { first, end, entry, weight } in spans {
         joined[entry] += weight;
         if end == first + 1 { events[first] += weight } else { joined[first] -= weight }
     }
+    let mut entries: Vec<usize> = spans.iter().map(|span| span.entry).collect();
+    entries.sort_unstable();
+    let half_entered = entries.get(entries.len() / 2).copied().unwrap_or(0);
+    let enough = spans.iter().map(|span| span.weight).sum::<f64>().cbrt();
     let (mut at_risk, mut above) = (0.0, 1.0);
-    let mass = |(events, joined): (f64, f64)| {
+    let mass = |(interval, (events, joined)): (usize, (f64, f64))| {
         at_risk += joined;
-        let mass = above * events / f64::max(at_risk, 1.0);
+        let counts = interval >= half_entered || at_risk >= enough;
+        let mass = if counts { above * events / f64::max(at_risk, 1.0) } else { 0.0 };
         at_risk -= events;
         above -= mass;
         mass
     };
-    events.into_iter().zip(joined).map(mass).collect()
+    events.into_iter().zip(joined).enumerate().map(mass).collect()
 }
 
 /// The self-consistency iteration: share each row among its intervals by their masses, and add up.
@@ -154,6 +162,9 @@ mod tests {
         let curve = weighted_curve(&values, &[], &[0.0, 0.0, 1.0, 2.0]);
         assert_eq!(interpolate(&curve, 2.0), 0.5);
         assert!((interpolate(&curve, 4.0) - 1.0 / 3.0).abs() < 1e-12);
+        // The one row that fails before any other has entered says nothing of them.
+        let curve = weighted_curve(&values, &[], &[0.0, 2.0, 2.0, 2.0]);
+        assert!((interpolate(&curve, 4.0) - 2.0 / 3.0).abs() < 1e-12);
     }
 
     #[test]
