@@ -125,8 +125,13 @@ def _numba_index(edges: Floats, even: bool) -> Callable[[float], int]:
 def with_numba(
     example: str, inputs: Floats, edges: list[Floats], even: bool
 ) -> list[Callable[[int], Counts]]:
+    return counting_with_numba(*_simulator(example, inputs, one_row=True), edges, even)
+
+
+def counting_with_numba(
+    simulator: Row, constants: Floats, edges: list[Floats], even: bool
+) -> list[Callable[[int], Counts]]:
     """A compiled loop on NumPy's fastest generator, and one on Numba's own. The faster is the one to beat."""
-    simulator, constants = _simulator(example, inputs, one_row=True)
     row = numba.njit(fastmath=True, error_model="numpy", inline="always")(simulator)
     x_index, y_index = _numba_index(edges[0], even), _numba_index(edges[-1], even)
     stride = edges[1].size + 1 if len(edges) == 2 else 1

@@ -8,8 +8,8 @@ use std::time::Instant;
 
 use serde::Deserialize;
 use serde_json::{Value, json};
-use simile_model::{Law, Model};
-use simile_sim::{Call, Program};
+use simile_model::{Body, Law, Model};
+use simile_sim::{Call, Design, DesignProgram, Program};
 use simile_simd::{Counter, Isa, Precision};
 
 type Failure = Box<dyn Error + Send + Sync>;
@@ -28,6 +28,39 @@ struct Job {
     threads: usize,
     calls: usize,
     rows_per_call: usize,
+    /// If present, rows are written out and not counted, with this many at each point. Points other than the
+    /// first have slightly larger parameters.
+    repeats: Option<usize>,
+}
+
+/// The CPU seconds that the calls take to write their rows.
+fn write_out<'a>(
+    job: &Job,
+    model: &Model,
+    body: &Body,
+    repeats: usize,
+    call: impl Fn(usize) -> Call<'a>,
+) -> Result<f64, Failure> {
+    let (isa, points) = (Isa::capped(&job.isa), job.rows_per_call / repeats);
+    let mut columns = vec![Vec::new(); body.inputs];
+    for point in 0..points {
+        let factor = 1.0 + 1e-3 * point as f64 / points as f64;
+        let parameters: Vec<_> = job.parameters.iter().map(|x| x * factor).collect();
+        let inputs = model.priors.inputs(&parameters).into_iter().chain(job.given.iter().copied());
+        columns.iter_mut().zip(inputs).for_each(|(column, input)| column.push(input));
+    }
+    let design = Design { columns: &columns.iter().map(Vec::as_slice).collect::<Vec<_>>(), repeats };
+    let at_many = DesignProgram::compile(body, &(0..body.inputs).collect::<Vec<_>>()).with_isa(isa);
+    let at_one = Program::compile(body).with_isa(isa);
+    let start = cpu_time::ProcessTime::now();
+    for call in (0..job.calls).map(call) {
+        std::hint::black_box(if points > 1 {
+            at_many.simulate(&call, &design).columns
+        } else {
+            at_one.simulate(&call)?
+        });
+    }
+    Ok(start.elapsed().as_secs_f64())
 }
 
 fn run(job: Job) -> Result<Value, Failure> {
@@ -39,13 +72,16 @@ fn run(job: Job) -> Result<Value, Failure> {
     let body = body.ok_or("the model has no `simulate` term")?;
     let isa = Isa::capped(&job.isa);
     let program = Program::compile(body).with_isa(isa);
-    let inputs = [model.priors.inputs(&job.parameters), job.given].concat();
+    let inputs = [model.priors.inputs(&job.parameters), job.given.clone()].concat();
     let call = |seed: usize| Call {
         inputs: &inputs,
         rows: job.rows_per_call,
         seed: seed as u64,
         max_steps: 100_000,
     };
+    if let Some(repeats) = job.repeats {
+        return Ok(json!({ "cpu_seconds": write_out(&job, &model, body, repeats, call)? }));
+    }
     let span = |&[lo, hi]: &[Option<f64>; 2]| [lo.unwrap_or(f64::NEG_INFINITY), hi.unwrap_or(f64::INFINITY)];
     let spans: Vec<_> = job.spans.iter().map(span).collect();
 

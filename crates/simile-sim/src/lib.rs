@@ -5,8 +5,10 @@
 
 mod code;
 mod compile;
+mod design;
 mod machine;
 mod precision;
 mod program;
 
+pub use design::{Design, DesignProgram, DesignRows};
 pub use program::{Call, EndlessLoop, Program, instruction_set, misnamed_instruction_set};

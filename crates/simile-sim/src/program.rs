@@ -5,14 +5,14 @@ use std::cell::RefCell;
 use simile_model::Body;
 use simile_simd::{Block, Counter, Counts, Isa, Precision};
 
-use crate::code::Code;
+use crate::compile::{Compiled, compile};
 use crate::machine::Machine;
-use crate::{compile, precision};
+use crate::precision;
 
 /// A `simulate` body, ready to run.
 #[derive(Clone, Debug)]
 pub struct Program {
-    code: Code,
+    code: Compiled,
     isa: Isa,
 }
 
@@ -47,12 +47,12 @@ pub fn misnamed_instruction_set() -> Option<String> {
 
 thread_local! {
     /// Kept between calls, which are often too short to pay for allocating it.
-    static MACHINE: RefCell<Machine> = RefCell::default();
+    pub(crate) static MACHINE: RefCell<Machine> = RefCell::default();
 }
 
 impl Program {
     pub fn compile(body: &Body) -> Self {
-        Self { code: compile::compile(body), isa: Isa::chosen() }
+        Self { code: compile(body, &[]), isa: Isa::chosen() }
     }
 
     /// The same program on another instruction set.
@@ -62,25 +62,26 @@ impl Program {
 
     /// Returns `call.rows` values for each column, worked out in double precision.
     pub fn simulate(&self, call: &Call<'_>) -> Result<Vec<Vec<f64>>, EndlessLoop> {
-        let mut columns: Vec<_> = self.code.outputs.iter().map(|_| Vec::with_capacity(call.rows)).collect();
-        let append = |block: &mut Block, rows| {
-            for (column, &register) in columns.iter_mut().zip(&self.code.outputs) {
-                block.copy_to(register, rows, column);
-            }
-        };
-        self.run(call, |_| Precision::Double, append)?;
+        let (mut columns, outputs) = (Vec::new(), &self.code.linked.outputs);
+        columns.resize_with(outputs.len(), || Vec::with_capacity(call.rows));
+        self.run(call, |_| Precision::Double, |block, rows| append(block, outputs, rows, &mut columns))?;
         Ok(columns)
     }
 
     /// Counts rows as they are made, and stores none. The rows need not be those of [`Self::simulate`].
     pub fn count(&self, call: &Call<'_>, counter: &Counter) -> Result<Counts, EndlessLoop> {
-        self.tally(call, counter, |shared| precision::choose(&self.code, shared, call.rows, counter))
+        self.tally(call, counter, |shared| precision::choose(&self.code.plain, shared, call.rows, counter))
     }
 
     /// The lanes that [`Self::count`] uses for this call.
     pub fn precision(&self, call: &Call<'_>, counter: &Counter) -> Precision {
         MACHINE.with_borrow_mut(|machine| {
-            precision::choose(&self.code, machine.hoist(&self.code, call.inputs), call.rows, counter)
+            precision::choose(
+                &self.code.plain,
+                machine.hoist(&self.code.linked, call.inputs),
+                call.rows,
+                counter,
+            )
         })
     }
 
@@ -101,7 +102,7 @@ impl Program {
         choose: impl FnOnce(&[f64]) -> Precision,
     ) -> Result<Counts, EndlessLoop> {
         let mut tally = counter.tally();
-        self.run(call, choose, |block, rows| block.count(&self.code.outputs, rows, &mut tally))?;
+        self.run(call, choose, |block, rows| block.count(&self.code.linked.outputs, rows, &mut tally))?;
         Ok(tally.finish())
     }
 
@@ -112,8 +113,14 @@ impl Program {
         consume: impl FnMut(&mut Block, usize),
     ) -> Result<(), EndlessLoop> {
         MACHINE.with_borrow_mut(|machine| {
-            let precision = choose(machine.hoist(&self.code, call.inputs));
-            machine.run(&self.code, call, self.isa, precision, consume)
+            let precision = choose(machine.hoist(&self.code.linked, call.inputs));
+            machine.run(&self.code.linked, call, None, self.isa, precision, consume)
         })
+    }
+}
+
+pub(crate) fn append(block: &mut Block, outputs: &[usize], rows: usize, columns: &mut [Vec<f64>]) {
+    for (column, &register) in columns.iter_mut().zip(outputs) {
+        block.copy_to(register, rows, column);
     }
 }

@@ -1,11 +1,9 @@
 //! Functions that are applied to every row of a block.
 
 use crate::block::{Arg, Operands};
-use crate::maths;
 use crate::register::steps;
-use crate::vector::{Mask, Native, Vector};
-
-const NAN: f64 = f64::NAN;
+use crate::vector::Native;
+use crate::{light, maths};
 
 /// NaN passes through every kernel, except where one says otherwise. Truth is 1 and falsehood 0.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -55,6 +53,8 @@ pub enum Kernel {
     And,
     /// True if either side is, even when the other is NaN.
     Or,
+    /// Whether `a` is below `b`, or NaN if `b` is no probability.
+    Chance,
     /// `a`, or NaN if `b` is NaN.
     Taint,
     /// `c` if `a` is zero, or else `b`. Only the chosen argument's NaN passes.
@@ -100,8 +100,8 @@ pub(crate) fn apply<N: Native>(kernel: Kernel, operands: &Operands<'_>) {
         Kernel::Trunc => map!(|x| x.abs().floor() | x.sign()),
         Kernel::Lgamma => map!(|x| x.patch(x.eq(x), [x, x], |x, _| libm::lgamma(x))),
         Kernel::NormalCdf => map!(|x| maths::normal_cdf(x)),
-        Kernel::Scale => map!(|x| (x.ge(0.0) & x.lt(f64::INFINITY)).select(x, NAN)),
-        Kernel::InverseScale => map!(|x| (x.gt(0.0) & (1.0 / x).lt(f64::INFINITY)).select(1.0 / x, NAN)),
+        Kernel::Scale => map!(|x| light::scale(x)),
+        Kernel::InverseScale => map!(|x| light::inverse_scale(x)),
         Kernel::Add => map!(|a, b| a + b),
         Kernel::Sub => map!(|a, b| a - b),
         Kernel::Mul => map!(|a, b| a * b),
@@ -111,27 +111,21 @@ pub(crate) fn apply<N: Native>(kernel: Kernel, operands: &Operands<'_>) {
             is_limit.select((a * b).lt(0.0).select(b, a), a - b * (a / b).floor())
         }),
         Kernel::Pow => map!(|a, b| maths::pow(a, b)),
-        Kernel::Min => map!(|a, b| a.unordered(a).select(a, a.min(b))),
-        Kernel::Max => map!(|a, b| a.unordered(a).select(a, a.max(b))),
+        Kernel::Min => map!(|a, b| light::min(a, b)),
+        Kernel::Max => map!(|a, b| light::max(a, b)),
         Kernel::Atan2 => map!(|a, b| maths::atan2(a, b)),
-        Kernel::Less => map!(|a, b| truth(a.lt(b), a, b)),
-        Kernel::LessEq => map!(|a, b| truth(a.le(b), a, b)),
-        Kernel::Eq => map!(|a, b| truth(a.eq(b), a, b)),
-        Kernel::NotEq => map!(|a, b| truth(!a.eq(b), a, b)),
-        Kernel::And => map!(|a, b| (a.eq(0.0) | b.eq(0.0)).select(0.0, a.unordered(b).select(NAN, 1.0))),
-        Kernel::Or => {
-            map!(|a, b| (a.abs().gt(0.0) | b.abs().gt(0.0)).select(1.0, a.unordered(b).select(NAN, 0.0)))
-        }
-        Kernel::Taint => map!(|a, b| b.unordered(b).select(b, a)),
-        Kernel::Select => map!(|a, b, c| a.eq(0.0).select(c, b)),
+        Kernel::Less => map!(|a, b| light::less(a, b)),
+        Kernel::LessEq => map!(|a, b| light::less_eq(a, b)),
+        Kernel::Eq => map!(|a, b| light::equal(a, b)),
+        Kernel::NotEq => map!(|a, b| light::unequal(a, b)),
+        Kernel::And => map!(|a, b| light::and(a, b)),
+        Kernel::Or => map!(|a, b| light::or(a, b)),
+        Kernel::Chance => map!(|u, p| light::chance(u, p)),
+        Kernel::Taint => map!(|a, b| light::taint(a, b)),
+        Kernel::Select => map!(|a, b, c| light::select(a, b, c)),
         Kernel::MulAdd => match *operands.args {
             [_, Arg::Shared(b), Arg::Shared(c)] => map!(|a| a * b + c),
             _ => map!(|a, b, c| a * b + c),
         },
     }
-}
-
-#[inline(always)]
-fn truth<N: Native>(holds: Mask<N>, a: Vector<N>, b: Vector<N>) -> Vector<N> {
-    a.unordered(b).select(NAN, holds.select(1.0, 0.0))
 }

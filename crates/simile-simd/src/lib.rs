@@ -12,17 +12,20 @@ macro_rules! inlined {
 }
 
 mod block;
+mod chain;
 mod compact;
 mod counter;
 mod isa;
 mod kernel;
+mod light;
 mod maths;
 mod random;
 mod register;
 mod vector;
 
 pub use block::{Arg, Block, Precision};
-pub use compact::LaneSet;
+pub use chain::{Action, Chain, Link, Operand};
+pub use compact::{Departures, LaneSet};
 pub use counter::{Axis, Counter, Counts, Tally};
 pub use isa::Isa;
 pub use kernel::Kernel;

@@ -4,11 +4,15 @@ use std::cell::UnsafeCell;
 
 use crate::vector::{MAX_LANES, Native, Real, Vector, WAYS, low_bits};
 
-/// A handful of registers fit in a 32 KB first-level cache beside the counter's tables.
-const BYTES: usize = 4096;
-/// Room for a whole vector to start at the last lane. It also keeps registers from being a multiple of 4 KB
-/// apart, at which processors mistake loads for ones that depend on earlier stores.
-const SLACK: usize = 4 * MAX_LANES + 192;
+/// How much of a register a block usually fills. A handful then fit in a 32 KB first-level cache beside the
+/// counter's tables.
+const USUAL_BYTES: usize = 4096;
+const BYTES: usize = 4 * USUAL_BYTES;
+/// The most lanes that are read from one position.
+pub const REACH: usize = 2 * MAX_LANES;
+/// Room for that many to start at the last lane. It also keeps registers from being a multiple of 4 KB apart, at
+/// which processors mistake loads for ones that depend on earlier stores.
+const SLACK: usize = REACH * size_of::<f64>() + 64;
 
 /// Written through shared references, like a `Cell`, so that a kernel may overwrite its own argument.
 /// Positions wrap around at the capacity, so none is out of bounds.
@@ -26,8 +30,13 @@ pub const fn capacity<T>() -> usize {
     BYTES / size_of::<T>()
 }
 
+/// How many lanes of type `T` a block usually has.
+pub const fn usual<T>() -> usize {
+    USUAL_BYTES / size_of::<T>()
+}
+
 impl Register {
-    /// Valid for reading and writing a whole vector.
+    /// Valid for reading and writing `REACH` lanes.
     #[inline(always)]
     fn pointer<T>(&self, lane: usize) -> *mut T {
         self.0.get().cast::<T>().wrapping_add(lane % capacity::<T>())
@@ -55,6 +64,21 @@ impl Register {
     pub fn store<N: Native>(&self, lane: usize, vector: Vector<N>) {
         // SAFETY: as in `load`.
         unsafe { self.pointer::<N::Real>(lane).cast::<Vector<N>>().write_unaligned(vector) }
+    }
+
+    /// The vector that comes `index` vectors after the one at `lane`, modulo `REACH` lanes.
+    #[inline(always)]
+    pub fn load_after<N: Native>(&self, lane: usize, index: usize) -> Vector<N> {
+        let ahead = index * Vector::<N>::LANES % REACH;
+        // SAFETY: as in `get`; vectors divide `REACH` lanes evenly, and the slack holds that many.
+        unsafe { self.pointer::<N::Real>(lane).add(ahead).cast::<Vector<N>>().read_unaligned() }
+    }
+
+    #[inline(always)]
+    pub fn store_after<N: Native>(&self, lane: usize, index: usize, vector: Vector<N>) {
+        let ahead = index * Vector::<N>::LANES % REACH;
+        // SAFETY: as in `load_after`.
+        unsafe { self.pointer::<N::Real>(lane).add(ahead).cast::<Vector<N>>().write_unaligned(vector) }
     }
 
     /// Stores the lanes whose bits are set from `lane` on, and returns the lane after them. Overwrites at most

@@ -69,6 +69,13 @@ def main() -> None:
     )
     polynomial("SIN", "(sin(r)/r − 1) / r², in r², for |r| ≤ π/4.", odd_rest(mp.sin), (zero, eighth), (3, 6))
     polynomial(
+        "WIDE_SIN",
+        "(sin(r)/r − 1) / r², in r², for |r| ≤ π/2.",
+        odd_rest(mp.sin),
+        (zero, 4 * eighth),
+        (4, 8),
+    )
+    polynomial(
         "COS",
         "(cos(r) − 1) / r², in r², for |r| ≤ π/4.",
         lambda z: (mp.cos(mp.sqrt(z)) - 1) / z,

@@ -11,6 +11,8 @@ type Scope = BTreeMap<usize, usize>;
 struct Pool {
     free: Vec<usize>,
     count: usize,
+    /// The variables that must have a certain register.
+    bound: Scope,
 }
 
 pub fn allocate(code: &mut Code) {
@@ -45,6 +47,28 @@ fn captured(region: &mut Region) -> BTreeSet<usize> {
     needed
 }
 
+/// Pairs of a loop's `next` and `current` variables that can share a register, which saves a copy each pass.
+fn overwritten(region: &mut Region) -> Vec<(usize, usize)> {
+    let Some(again) = region.repeat.as_ref().map(|repeat| repeat.again) else { return Vec::new() };
+    let (mut made_at, mut last_read_at) = (BTreeMap::new(), BTreeMap::new());
+    for (index, node) in region.body.iter_mut().enumerate() {
+        last_read_at.extend(reads(node).into_iter().map(|id| (id, index)));
+        match node {
+            Node::Step(step) => made_at.extend([(step.out, index + 1)]),
+            // A region writes its results while it is still reading.
+            Node::Region(inner) => {
+                made_at.extend(inner.carried.iter().filter_map(|c| Some((c.last?, index))))
+            }
+        }
+    }
+    last_read_at.extend(again.lanes().map(|id| (id, usize::MAX)));
+    let pairs: Vec<_> = region.carried.iter().filter_map(|c| c.next.lanes().zip(c.current)).collect();
+    let is_alone = |next: usize| pairs.iter().filter(|pair| pair.0 == next).count() == 1;
+    let fits =
+        |&(next, current): &(usize, usize)| last_read_at.get(&current) < made_at.get(&next) && is_alone(next);
+    pairs.iter().copied().filter(fits).collect()
+}
+
 fn rename(value: &mut Value, scope: &Scope) {
     if let Value::Lanes(id) = value {
         *id = scope[id];
@@ -61,7 +85,7 @@ impl Pool {
 
     /// Replaces a variable by a new register.
     fn define(&mut self, variable: &mut usize, scope: &mut Scope) {
-        let register = self.take();
+        let register = self.bound.remove(variable).unwrap_or_else(|| self.take());
         scope.insert(std::mem::replace(variable, register), register);
     }
 
@@ -84,7 +108,7 @@ impl Pool {
     }
 
     fn region(&mut self, region: &mut Region, outer: &mut Scope) {
-        let mut inner = Scope::new();
+        let (mut inner, overwritten) = (Scope::new(), overwritten(region));
         for mut variable in captured(region) {
             let outside = outer[&variable];
             self.define(&mut variable, &mut inner);
@@ -96,12 +120,17 @@ impl Pool {
             carried.current.iter_mut().for_each(|current| self.define(current, &mut inner));
             carried.last.iter_mut().for_each(|last| self.define(last, outer));
         }
+        for (next, current) in overwritten {
+            self.bound.insert(next, inner[&current]);
+        }
         let mut kept: Vec<_> = inner.keys().copied().collect();
-        kept.extend(region.carried.iter().map(|carried| carried.next));
+        kept.extend(region.carried.iter().filter_map(|carried| carried.next.lanes()));
         kept.extend(region.repeat.iter().filter_map(|repeat| repeat.again.lanes()));
         self.nodes(&mut region.body, &mut inner, &kept);
-        region.carried.iter_mut().for_each(|carried| carried.next = inner[&carried.next]);
+        region.carried.iter_mut().for_each(|carried| rename(&mut carried.next, &inner));
         region.repeat.iter_mut().for_each(|repeat| rename(&mut repeat.again, &inner));
-        self.free.extend(inner.into_values().chain([region.positions]));
+        let mut seen = BTreeSet::new();
+        self.free
+            .extend(inner.into_values().filter(|&register| seen.insert(register)).chain([region.positions]));
     }
 }

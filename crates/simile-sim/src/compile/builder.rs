@@ -1,41 +1,111 @@
-//! Emits operations, hoisting those whose arguments all rows share.
+//! Emits operations, hoisting those whose arguments all rows share or a loop does not change.
 
 use std::collections::HashMap;
 
 use simile_model::{BinaryOp, UnaryOp};
 use simile_simd::Kernel;
 
-use crate::code::{Node, Op, Shared, Step, Value};
+use crate::code::{MINUS_ZERO, Node, ONE, Op, Shared, Step, Value, ZERO};
 
-#[derive(Default)]
+/// The *level* of a value is how many regions are open where it is made. A shared one has that of its innermost
+/// clock, or 0.
 pub struct Builder {
     pub shared: Vec<Shared>,
     shared_index: HashMap<Shared, usize>,
-    /// The nodes of the innermost region so far.
-    pub nodes: Vec<Node>,
-    /// How many variables there are.
-    pub variables: usize,
+    shared_levels: Vec<usize>,
+    /// The body, and then each region that is open.
+    frames: Vec<Frame>,
+    /// The level of each variable.
+    levels: Vec<usize>,
     /// For some variables, a shared value that is NaN exactly when they are.
     nan_with: HashMap<usize, Value>,
 }
 
+#[derive(Default)]
+struct Frame {
+    nodes: Vec<Node>,
+    is_loop: bool,
+    /// How many shared values there were when it was opened.
+    first_shared: usize,
+    /// The results of the steps that loops have put here.
+    results: HashMap<(Kernel, Vec<Value>), Value>,
+}
+
 impl Builder {
+    pub fn new() -> Self {
+        let (shared, shared_index, shared_levels, levels, nan_with) = Default::default();
+        let mut builder =
+            Self { shared, shared_index, shared_levels, frames: vec![Frame::default()], levels, nan_with };
+        assert_eq!([0.0, 1.0, -0.0].map(|value| builder.constant(value)), [ZERO, ONE, MINUS_ZERO]);
+        builder
+    }
+
+    pub fn open(&mut self, is_loop: bool) {
+        self.frames.push(Frame { is_loop, first_shared: self.shared.len(), ..Frame::default() });
+    }
+
+    /// Ends the innermost region. Returns its nodes, and the shared values that depend on its clocks.
+    pub fn close(&mut self) -> (Vec<Node>, Vec<(usize, Shared)>) {
+        let (level, frame) = (self.depth(), self.frames.pop().expect("a region is open"));
+        let made = self.shared.iter().copied().enumerate().skip(frame.first_shared);
+        let derived = made.filter(|&(index, shared)| {
+            self.shared_levels[index] == level && !matches!(shared, Shared::Clock(_))
+        });
+        (frame.nodes, derived.collect())
+    }
+
+    /// Ends the steps that work on the points of a design. They get variables of their own, which are then spread
+    /// into the ones that the rows read.
+    pub fn close_points(&mut self) -> Vec<Node> {
+        let (mut nodes, mut spreads, offset) = (self.close().0, Vec::new(), self.variables());
+        for node in &mut nodes {
+            let Node::Step(step) = node else { unreachable!("only steps are hoisted") };
+            spreads.push(Node::Step(Step::new(Op::Spread, &[Value::Lanes(step.out + offset)], step.out)));
+            step.out += offset;
+            step.args
+                .iter_mut()
+                .for_each(|arg| *arg = arg.lanes().map_or(*arg, |id| Value::Lanes(id + offset)));
+        }
+        self.levels.resize(2 * offset, 0);
+        nodes.extend(spreads);
+        nodes
+    }
+
+    /// How many regions are open.
+    pub fn depth(&self) -> usize {
+        self.frames.len() - 1
+    }
+
+    pub fn level(&self, value: Value) -> usize {
+        match value {
+            Value::Shared(index) => self.shared_levels[index],
+            Value::Lanes(id) => self.levels[id],
+        }
+    }
+
+    pub fn push(&mut self, node: Node) {
+        let depth = self.depth();
+        self.frames[depth].nodes.push(node);
+    }
+
     pub fn share(&mut self, shared: Shared) -> Value {
-        let known = |index| self.known(Value::Shared(index)).is_some();
-        let folds = match shared {
-            Shared::Const(_) | Shared::Input(_) => false,
-            Shared::Unary(_, x) => known(x),
-            Shared::Binary(_, a, b) => known(a) && known(b),
-            Shared::Select(a, b, c) => known(a) && known(b) && known(c),
-        };
-        if folds {
+        let operands = shared.operands().into_iter().map(Value::Shared);
+        if operands.len() > 0 && operands.clone().all(|operand| self.known(operand).is_some()) {
             let value = shared.evaluate(&[], |index| self.known(Value::Shared(index)).unwrap_or(f64::NAN));
             return self.constant(value);
         }
+        let own_level = if let Shared::Clock(_) = shared { self.depth() } else { 0 };
+        let level = operands.map(|operand| self.level(operand)).fold(own_level, usize::max);
         Value::Shared(*self.shared_index.entry(shared).or_insert_with(|| {
             self.shared.push(shared);
+            self.shared_levels.push(level);
             self.shared.len() - 1
         }))
+    }
+
+    /// A new clock of the innermost region.
+    pub fn clock(&mut self) -> Value {
+        self.share(Shared::Clock(self.shared.len()))
     }
 
     pub fn constant(&mut self, value: f64) -> Value {
@@ -52,19 +122,41 @@ impl Builder {
         }
     }
 
+    /// How many variables there are.
+    pub fn variables(&self) -> usize {
+        self.levels.len()
+    }
+
     pub fn variable(&mut self) -> usize {
-        self.variables += 1;
-        self.variables - 1
+        self.levels.push(self.depth());
+        self.levels.len() - 1
     }
 
     pub fn step(&mut self, op: Op, args: &[Value]) -> usize {
-        let out = self.variable();
-        self.nodes.push(Node::Step(Step { op, args: args.to_vec(), out }));
-        out
+        self.step_at(self.depth(), op, args)
     }
 
+    fn step_at(&mut self, level: usize, op: Op, args: &[Value]) -> usize {
+        self.frames[level].nodes.push(Node::Step(Step::new(op, args, self.levels.len())));
+        self.levels.push(level);
+        self.levels.len() - 1
+    }
+
+    /// In a loop, a step goes before every loop that leaves its arguments alone, and is not repeated.
     fn apply(&mut self, kernel: Kernel, args: &[Value]) -> Value {
-        Value::Lanes(self.step(Op::Apply(kernel), args))
+        if !self.frames.iter().any(|frame| frame.is_loop) {
+            return Value::Lanes(self.step(Op::Apply(kernel), args));
+        }
+        let needed = args.iter().map(|&arg| self.level(arg)).fold(0, usize::max);
+        let level =
+            (needed..self.depth()).find(|level| self.frames[level + 1].is_loop).unwrap_or(self.depth());
+        let key = (kernel, args.to_vec());
+        if let Some(&result) = self.frames[level].results.get(&key) {
+            return result;
+        }
+        let result = Value::Lanes(self.step_at(level, Op::Apply(kernel), args));
+        self.frames[level].results.insert(key, result);
+        result
     }
 
     /// The cheapest value that is NaN exactly when this one is.

@@ -4,6 +4,9 @@
 mod allocate;
 mod builder;
 mod draws;
+mod link;
+mod passes;
+mod schedule;
 mod statements;
 mod survey;
 mod tidy;
@@ -12,9 +15,28 @@ use simile_model::Body;
 
 use crate::code::Code;
 
-pub fn compile(body: &Body) -> Code {
-    let mut code = statements::lower(body);
-    tidy::tidy(&mut code);
-    allocate::allocate(&mut code);
-    code
+/// One body in two forms, with the same shared values.
+#[derive(Clone, Debug)]
+pub struct Compiled {
+    /// A step for each operation, for the analysis of precision.
+    pub plain: Code,
+    /// For the machine.
+    pub linked: Code,
+}
+
+/// The inputs in `varying` come from the columns of a design.
+pub fn compile(body: &Body, varying: &[usize]) -> Compiled {
+    let mut plain = statements::lower(body, varying);
+    tidy::tidy(&mut plain);
+    let mut linked = plain.clone();
+    allocate::allocate(&mut plain);
+
+    passes::simplify(&mut linked);
+    let lightness = link::Lightness::new(&linked.shared);
+    let reads = tidy::tidy(&mut linked);
+    schedule::schedule(&mut linked.nodes, &reads, &lightness, false);
+    tidy::tidy(&mut linked);
+    allocate::allocate(&mut linked);
+    link::link(&mut linked, &lightness);
+    Compiled { plain, linked }
 }

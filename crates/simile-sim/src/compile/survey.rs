@@ -15,6 +15,50 @@ pub fn breaks(statements: &[Stmt]) -> bool {
     })
 }
 
+pub fn has_loop(statements: &[Stmt]) -> bool {
+    statements.iter().any(|statement| match statement {
+        Stmt::While { .. } | Stmt::For { .. } => true,
+        Stmt::If { then, otherwise, .. } => has_loop(then) || has_loop(otherwise),
+        _ => false,
+    })
+}
+
+/// Whether an expression draws nothing, and every input and local that it reads is `allowed`.
+pub fn is_made_of(expr: &Expr, allowed: &dyn Fn(&Expr) -> bool) -> bool {
+    match expr {
+        Expr::Const(_) => true,
+        Expr::Input(_) | Expr::Local(_) => allowed(expr),
+        Expr::Unary(_, x) => is_made_of(x, allowed),
+        Expr::Binary(_, a, b) => is_made_of(a, allowed) && is_made_of(b, allowed),
+        Expr::Draw(..) => false,
+    }
+}
+
+/// Of the locals that all rows share before a loop, keeps those that they share before each of its passes.
+pub fn stay_shared(body: &[Stmt], shared: &mut [bool], is_shared_input: &dyn Fn(usize) -> bool) {
+    loop {
+        let (mut now, mut may_have_left) = (shared.to_vec(), false);
+        for statement in body {
+            let alone = std::slice::from_ref(statement);
+            match statement {
+                Stmt::Assign { local, value } if !may_have_left => {
+                    now[*local] = is_made_of(value, &|leaf| match *leaf {
+                        Expr::Input(input) => is_shared_input(input),
+                        Expr::Local(local) => now[local],
+                        _ => false,
+                    });
+                }
+                _ => assigned(alone).into_iter().for_each(|local| now[local] = false),
+            }
+            may_have_left |= breaks(alone);
+        }
+        if shared.iter().zip(&now).all(|(&before, &after)| after || !before) {
+            return;
+        }
+        shared.iter_mut().zip(now).for_each(|(shared, still)| *shared &= still);
+    }
+}
+
 /// Every local that the statements may assign, once each.
 pub fn assigned(statements: &[Stmt]) -> Vec<usize> {
     let mut locals = Vec::new();

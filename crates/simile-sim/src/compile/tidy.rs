@@ -4,7 +4,8 @@ use simile_simd::Kernel;
 
 use crate::code::{Code, Node, Op, Step, Value};
 
-pub fn tidy(code: &mut Code) {
+/// Returns how often each variable is read.
+pub fn tidy(code: &mut Code) -> Vec<u32> {
     // A loop's body can make a variable live that an earlier sweep has passed, so sweep until nothing changes.
     let mut reads = vec![0; code.registers];
     loop {
@@ -17,6 +18,11 @@ pub fn tidy(code: &mut Code) {
         reads = sweep.reads;
     }
     prune(&mut code.nodes, &reads);
+    reads
+}
+
+fn is_kept(step: &Step) -> bool {
+    matches!(step.op, Op::Require(_))
 }
 
 /// Counts the reads of each variable by the steps that are known to be needed.
@@ -38,14 +44,16 @@ impl Sweep<'_> {
     fn nodes(&mut self, nodes: &[Node]) {
         for node in nodes.iter().rev() {
             match node {
-                Node::Step(step) if self.is_live(Some(step.out)) => self.read(step.args.iter().copied()),
+                Node::Step(step) if is_kept(step) || self.is_live(Some(step.out)) => {
+                    self.read(step.args.iter().copied())
+                }
                 Node::Step(_) => {}
                 Node::Region(region) => {
                     self.read(region.repeat.iter().flat_map(|repeat| [repeat.again, repeat.doomed]));
                     self.read([region.enter]);
                     for carried in &region.carried {
                         if self.is_live(carried.last) || self.is_live(carried.current) {
-                            self.read(carried.first.into_iter().chain([Value::Lanes(carried.next)]));
+                            self.read(carried.first.into_iter().chain([carried.next]));
                         }
                     }
                     self.nodes(&region.body);
@@ -58,8 +66,11 @@ impl Sweep<'_> {
 fn prune(nodes: &mut Vec<Node>, reads: &[u32]) {
     for mut node in std::mem::take(nodes) {
         match &mut node {
-            Node::Step(step) if reads[step.out] == 0 => continue,
-            Node::Step(step) => fuse(nodes, step, reads),
+            Node::Step(step) if reads[step.out] == 0 && !is_kept(step) => continue,
+            Node::Step(step) => {
+                step.fleeting = false;
+                fuse(nodes, step, reads);
+            }
             Node::Region(region) => {
                 region.carried.retain_mut(|carried| {
                     carried.current = carried.current.filter(|&id| reads[id] > 0);
@@ -68,6 +79,10 @@ fn prune(nodes: &mut Vec<Node>, reads: &[u32]) {
                 });
                 prune(&mut region.body, reads);
             }
+        }
+        if let Some(Node::Step(latest)) = nodes.last_mut() {
+            let reads_it = matches!(&node, Node::Step(step) if step.args.contains(&Value::Lanes(latest.out)));
+            latest.fleeting = reads_it && reads[latest.out] == 1;
         }
         nodes.push(node);
     }

@@ -3,7 +3,7 @@
 //! All rows in a running loop have made the same number of passes through it, so only the loops that a row has
 //! left need a count for each row. No row is looked at until the worst possible total reaches the limit.
 
-use simile_simd::{Block, LaneSet};
+use simile_simd::{Block, Departures, LaneSet};
 
 use crate::EndlessLoop;
 use crate::code::{Code, LoopKind, MAX_FOR_PASSES, Region, Repeat};
@@ -18,6 +18,10 @@ pub struct Budget {
     exhausted: Vec<bool>,
     exhausted_count: usize,
     rows: usize,
+    /// Whether the call goes on however many rows run out.
+    pub is_tolerant: bool,
+    /// The loop in which a row last ran out.
+    pub endless: Option<EndlessLoop>,
 }
 
 struct Frame {
@@ -70,14 +74,20 @@ impl Budget {
         frame.passes
     }
 
+    /// Whether [`Self::charge`] has anything to record.
+    pub fn keeps_account(&self) -> bool {
+        let kind = self.frames.last().and_then(|frame| frame.kind);
+        kind.is_some_and(|kind| !self.accounts[kind as usize].spent.is_empty())
+    }
+
     /// Records the passes of the rows that leave the innermost region.
-    pub fn charge(&mut self, block: &Block, leaving: &LaneSet) {
+    pub fn charge(&mut self, block: &Block, leaving: &Departures) {
         let Some(&Frame { kind: Some(kind), passes, .. }) = self.frames.last() else { return };
         let account = &mut self.accounts[kind as usize];
         if account.spent.is_empty() {
             return;
         }
-        for lane in leaving.iter() {
+        for lane in leaving.lanes() {
             let spent = &mut account.spent[row_of(&self.frames, block, lane)];
             *spent += passes;
             account.most_spent = account.most_spent.max(*spent);
@@ -85,6 +95,7 @@ impl Budget {
     }
 
     /// Removes from `set` the rows that cannot afford one more pass.
+    #[inline]
     pub fn admit(&mut self, block: &Block, repeat: &Repeat, set: &mut LaneSet) -> Result<(), EndlessLoop> {
         let running = || self.frames.iter().filter(|frame| frame.kind == Some(repeat.kind));
         let Account { limit, most_spent, .. } = self.accounts[repeat.kind as usize];
@@ -113,6 +124,7 @@ impl Budget {
         self.remove(block, set, repeat.line, |_, lane, _| doomed.contains(lane))
     }
 
+    #[cold]
     fn remove(
         &mut self,
         block: &Block,
@@ -126,14 +138,20 @@ impl Budget {
             if !self.exhausted[row] && runs_out(self, lane, row) {
                 self.exhausted[row] = true;
                 self.exhausted_count += 1;
+                self.endless = Some(EndlessLoop { line });
             }
             !self.exhausted[row]
         });
-        if self.exhausted_count * 20 > self.rows { Err(EndlessLoop { line }) } else { Ok(()) }
+        if self.exhausted_count * 20 > self.rows && !self.is_tolerant {
+            Err(EndlessLoop { line })
+        } else {
+            Ok(())
+        }
     }
 }
 
 /// The row of the block that a lane of the innermost region holds.
+#[inline]
 fn row_of(frames: &[Frame], block: &Block, lane: usize) -> usize {
     frames.iter().rev().fold(lane, |lane, frame| block.position(frame.positions, lane))
 }

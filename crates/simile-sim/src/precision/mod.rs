@@ -14,7 +14,7 @@ use simile_model::UnaryOp;
 use simile_simd::{Counter, Kernel, Precision};
 use variates::Argument;
 
-use crate::code::{Code, LoopKind, Node, Op, Region, Step, Value};
+use crate::code::{Code, LoopKind, Node, Op, Region, Repeat, Step, Value};
 
 /// The most steps to follow, passes of loops included.
 const MAX_STEPS: usize = 10_000;
@@ -25,7 +25,7 @@ pub fn choose(code: &Code, shared: &[f64], rows: usize, counter: &Counter) -> Pr
         return Precision::Double;
     }
     let registers = vec![(0, Estimate::constant(0.0)); code.registers];
-    let mut analysis = Analysis { shared, registers, steps: 0, thresholds: Vec::new() };
+    let mut analysis = Analysis { shared: shared.to_vec(), registers, steps: 0, thresholds: Vec::new() };
     let suits = analysis.nodes(&code.nodes).is_some()
         && code
             .outputs
@@ -35,8 +35,8 @@ pub fn choose(code: &Code, shared: &[f64], rows: usize, counter: &Counter) -> Pr
     if suits { Precision::Single } else { Precision::Double }
 }
 
-struct Analysis<'a> {
-    shared: &'a [f64],
+struct Analysis {
+    shared: Vec<f64>,
     /// The number of the step that made each value, and its estimate.
     registers: Vec<(usize, Estimate)>,
     steps: usize,
@@ -44,7 +44,7 @@ struct Analysis<'a> {
     thresholds: Vec<(usize, f64)>,
 }
 
-impl Analysis<'_> {
+impl Analysis {
     fn estimate(&self, value: Value) -> Option<Estimate> {
         match value {
             Value::Shared(index) => Estimate::constant(self.shared[index]).checked(),
@@ -175,20 +175,24 @@ impl Analysis<'_> {
         // The chance of a pass is taken as if the row had entered, since the rows that do may be all that count.
         let (mut chance, mut deciders, mut passes) = (f64::from(enter.truth.hi > 0.0), enter.draws, 0.0);
         while chance > 1e-9 {
+            if let Some(repeat) = &region.repeat {
+                repeat.clocks.tick(&mut self.shared, passes == 0.0);
+            }
             self.nodes(&region.body)?;
             (passes, self.steps) = (passes + 1.0, self.steps + 1);
             let repeat =
                 region.repeat.as_ref().filter(|r| r.passes.is_none_or(|limit| passes < self.shared[limit]));
             let mut again =
                 repeat.map_or(Some(Estimate::constant(0.0)), |repeat| self.condition(repeat.again))?;
-            if region.carried.iter().all(|carried| carried.current.is_none()) {
+            let has_clocks = repeat.is_some_and(|repeat| !repeat.clocks.clocks.is_empty());
+            if !has_clocks && region.carried.iter().all(|carried| carried.current.is_none()) {
                 // No pass reads what an earlier one wrote, so this one stands for them all.
                 again.truth = Span::between(0.0, 0.0);
-            } else if again.truth.hi == 1.0 && repeat.is_some_and(|repeat| repeat.kind == LoopKind::While) {
+            } else if again.truth.hi == 1.0 && repeat.is_some_and(is_open_ended) {
                 return None;
             }
             for (carried, result) in region.carried.iter().zip(&mut results) {
-                let next = self.registers[carried.next].1.forget_truth();
+                let next = self.estimate(carried.next)?.forget_truth();
                 if again.truth.lo < 1.0 {
                     let bulk = result.filter(|_| chance < 0.07).map_or(next.bulk, |usual| usual.bulk);
                     *result = Some(result.map_or(next, |earlier| earlier.either(&Estimate { bulk, ..next })));
@@ -205,6 +209,11 @@ impl Analysis<'_> {
         }
         Some(())
     }
+}
+
+/// Whether a loop's passes cannot be followed to their end, once all rows may go on.
+fn is_open_ended(repeat: &Repeat) -> bool {
+    repeat.kind == LoopKind::While && repeat.again.lanes().is_some()
 }
 
 /// `x` with the error of the threshold that it is compared with.

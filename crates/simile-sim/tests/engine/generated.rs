@@ -7,7 +7,8 @@ use rand::seq::IndexedRandom;
 use rand::{Rng, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus as Random;
 use simile_model::{BinaryOp, Body, Expr, Family, Span, Stmt, UnaryOp};
-use simile_sim::{Call, Program};
+use simile_sim::{Call, Design, DesignProgram, Program};
+use simile_simd::Isa;
 
 use crate::scalar::{Row, Stop};
 use crate::support::*;
@@ -90,14 +91,17 @@ impl Generator {
     }
 }
 
+/// Every third program has rows for more than one block, and every second one is run on a design.
 fn compare(seed: u64, spoil: impl Fn(&mut Vec<Stmt>)) -> Result<bool, String> {
-    let locals = VARIABLES + MAX_DEPTH;
-    let draw = |local| Stmt::Assign {
-        local,
-        value: Expr::Draw(Family::Normal, [1.0, 3.0].map(Expr::Const).into(), Span::default()),
-    };
-    let draws =
-        Body { inputs: 4, locals, outputs: (0..DRAWS).collect(), statements: (0..DRAWS).map(draw).collect() };
+    let (locals, rows) = (VARIABLES + MAX_DEPTH, [300, 5, 2100][seed as usize % 3]);
+    let normal = || Expr::Draw(Family::Normal, [1.0, 3.0].map(Expr::Const).into(), Span::default());
+    let mut statements: Vec<_> = (0..DRAWS).map(|local| Stmt::Assign { local, value: normal() }).collect();
+    if rows > 512 {
+        // A loop that rows leave at different times gives both programs long blocks, and so the same draws.
+        let to = binary(BinaryOp::Min, Expr::Local(0), Expr::Const(2.0));
+        statements.push(Stmt::For { local: VARIABLES, from: Expr::Const(1.0), to, body: vec![], line: 1 });
+    }
+    let draws = Body { inputs: 4, locals, outputs: (0..DRAWS).collect(), statements };
     let start = |local| Stmt::Assign {
         local,
         value: if local % 3 == 0 { Expr::Const(1.0) } else { Expr::Local(local % DRAWS) },
@@ -110,14 +114,24 @@ fn compare(seed: u64, spoil: impl Fn(&mut Vec<Stmt>)) -> Result<bool, String> {
     let body = Body { outputs, statements: [&draws.statements[..], &rest].concat(), ..draws };
     spoil(&mut rest);
 
-    let call = Call { inputs: &INPUTS, rows: [300, 5, 600][seed as usize % 3], seed, max_steps: MAX_STEPS };
+    let call = Call { inputs: &INPUTS, rows, seed, max_steps: MAX_STEPS };
     let mut finished = false;
-    for ((isa, program), (_, drawn)) in
-        on_each_isa(Program::compile(&body)).zip(on_each_isa(Program::compile(&draws)))
-    {
-        let (found, drawn, mut out_of_steps) = (program.simulate(&call), drawn.simulate(&call).unwrap(), 0);
+    let (on_design, repeats) = (seed % 2 == 1, [1, 7, 40, 3000][seed as usize / 2 % 4]);
+    let points: Vec<_> = (0..rows).map(|point| [2.5, 0.0, -1.5, 4.0, 1.0][point % 5]).collect();
+    for isa in Isa::available() {
+        let (found, endless) = if on_design {
+            let design = Design { columns: &[&points], repeats };
+            let made = DesignProgram::compile(&body, &[1]).with_isa(isa).simulate(&call, &design);
+            (Ok(made.columns), made.endless)
+        } else {
+            (Program::compile(&body).with_isa(isa).simulate(&call), None)
+        };
+        let drawn = Program::compile(&draws).with_isa(isa).simulate(&call).unwrap();
+        let (isa, mut out_of_steps) = (isa.name(), 0);
         for index in 0..call.rows {
-            let mut row = Row { inputs: &INPUTS, locals: vec![0.0; locals], steps_left: MAX_STEPS };
+            let mut inputs = INPUTS;
+            inputs[1] = if on_design { points[index / repeats] } else { inputs[1] };
+            let mut row = Row { inputs: &inputs, locals: vec![0.0; locals], steps_left: MAX_STEPS };
             (0..DRAWS).for_each(|local| row.locals[local] = drawn[local][index]);
             let outcome = row.run(&rest);
             out_of_steps += usize::from(outcome == Err(Stop::OutOfSteps));
@@ -132,7 +146,11 @@ fn compare(seed: u64, spoil: impl Fn(&mut Vec<Stmt>)) -> Result<bool, String> {
             }
         }
         finished = found.is_ok();
-        if call.rows <= 512 && finished == (out_of_steps * 20 > call.rows) {
+        let is_wrong = match on_design {
+            true => endless.is_some() != (out_of_steps > 0),
+            false => call.rows <= 512 && finished == (out_of_steps * 20 > call.rows),
+        };
+        if is_wrong {
             return Err(format!("seed {seed}, {isa}: {out_of_steps} rows ran out of steps"));
         }
     }
@@ -141,8 +159,11 @@ fn compare(seed: u64, spoil: impl Fn(&mut Vec<Stmt>)) -> Result<bool, String> {
 
 #[test]
 fn the_engine_agrees_with_a_scalar_evaluator() {
-    let finished = (0..900).filter(|&seed| compare(seed, |_| {}).unwrap()).count();
-    assert!((600..900).contains(&finished), "only a few programs should be endless: {finished} finished");
+    let finished = (0..scaled(900) as u64).filter(|&seed| compare(seed, |_| {}).unwrap()).count();
+    assert!(
+        (scaled(600)..scaled(900)).contains(&finished),
+        "only a few programs should be endless: {finished} finished"
+    );
 }
 
 #[test]

@@ -43,6 +43,20 @@ fn lanes_vectors_and_blocks_are_independent() {
     }
 }
 
+/// A pair of variates shares one length there.
+#[test]
+fn rows_are_independent_in_a_loop() {
+    for draw in ["normal_cdf(normal())", "exp(-exponential())"] {
+        for (isa, program) in on_each_isa(program(&format!("y = 0; while y == 0 {{ y = {draw} }}"))) {
+            let values = program.simulate(&call(1 << 18, 6)).unwrap().remove(0);
+            for lag in [1, 4, 8, 16, 32, 256, 512, 2048] {
+                fills_square(lagged(&values, lag))
+                    .unwrap_or_else(|why| panic!("{draw}, {isa}, lag {lag}: {why}"));
+            }
+        }
+    }
+}
+
 #[test]
 fn one_pair_in_fifty_being_equal_is_noticed() {
     let values = uniforms(Isa::chosen(), Precision::Double, Variate::Uniform, 6, 1 << 18);

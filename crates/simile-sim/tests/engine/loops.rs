@@ -37,6 +37,21 @@ fn loops_and_branches_give_known_distributions() {
     }
 }
 
+/// The first test is in the lanes, and the draw of the second has a new argument in each pass.
+#[test]
+fn a_row_goes_on_only_if_every_part_of_the_condition_holds() {
+    let edges = [1.0, 2.0, 3.0, 4.0, 5.0];
+    let reaches = |k: f64| (0..k as i32).map(|pass| 0.8 / (1.0 + 0.25 * f64::from(pass))).product::<f64>();
+    let expected = probabilities(&edges, |k| 1.0 - reaches(k));
+    for condition in ["normal() > -0.8416212335729143 and bernoulli(P)", "bernoulli(P) and uniform() < 0.8"] {
+        let condition = condition.replace('P', "1 / (1 + y / 4)");
+        for (isa, program) in on_each_isa(program(&format!("y = 0; while {condition} {{ y += 1 }}"))) {
+            let counts = program.count(&call(100_000, 1), &cells_between(&edges)).unwrap();
+            fits(&counts.cells, &expected, 100_000).unwrap_or_else(|why| panic!("{condition}, {isa}: {why}"));
+        }
+    }
+}
+
 #[test]
 fn a_few_rows_out_of_steps_are_nan_and_still_counted() {
     // 1.5% of rows need more than five passes.

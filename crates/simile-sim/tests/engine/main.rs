@@ -1,5 +1,6 @@
 //! Tests of the engine against independent distributions and a plain scalar evaluator.
 
+mod designs;
 mod generated;
 mod independence;
 mod loops;
@@ -7,3 +8,4 @@ mod precision;
 mod scalar;
 mod support;
 mod variates;
+mod walks;

@@ -109,6 +109,7 @@ fn ordinary_bodies_get_single_precision() {
         "y = normal(normal(0, 1), lognormal(0, 0.3))",
         "y = normal(3 * categorical(1, 2, 3), 1)",
         "y = 0; for i in 1..50 { y = 0.8 * y + normal(0, 1) }",
+        "y = 0; t = 0; while t < 1 { y += normal(-0.1 * y, 0.3); t += 0.1 }",
         "y = 0; for i in 1..poisson(3) { y += lognormal(0, 0.5) }",
         "y = 0; while 1 { y += exponential(1); if uniform(0, 1) < 0.4 { break } }",
     ] {
@@ -183,6 +184,7 @@ fn random_bodies_that_get_single_precision_have_the_counts_of_double() {
         let rest = match random.random_range(0..6) {
             0 => format!("if {condition} > 0.5 {{ y = {z} }}"),
             1 => format!("while bernoulli(0.3) {{ y += {z} }}"),
+            2 => format!("t = 0; while t < 0.25 {{ y += t * {z}; t += 0.1 }}"),
             _ => String::new(),
         };
         let statements = format!("x = normal(1, 1); x = {x}; y = {y}; {rest}");

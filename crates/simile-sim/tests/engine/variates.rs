@@ -134,6 +134,37 @@ fn every_family_fits_with_shared_arguments_and_with_arguments_in_lanes() {
     assert!(failures.is_empty(), "{failures:#?}");
 }
 
+/// There they are drawn ahead, and some in other ways. Rows leave at different times, so pools are part refilled.
+#[test]
+fn every_family_fits_in_a_loop() {
+    let mut cases = cases();
+    cases.push(("bernoulli(0.3 + 0 * y)".into(), discrete(Binomial::new(0.3, 1))));
+    cases.push(("uniform() < 0.3 + 0 * y".into(), discrete(Binomial::new(0.3, 1))));
+    for (draw, below) in cases {
+        let statements = format!("y = 0; for i in 0..poisson(1.5) {{ y = {} }}", draw.replace('@', ""));
+        let rows = if draw.starts_with("normal") || draw.starts_with("exp") { 3_000_000 } else { 60_000 };
+        check(&statements, &below, scaled(rows)).unwrap();
+    }
+}
+
+/// Their factors are single, so a mistake would leave them on a grid of 2⁻²⁴.
+#[test]
+fn double_variates_in_a_loop_are_smooth_far_below_single_precision() {
+    for draw in ["normal()", "exponential()"] {
+        let statements = format!("y = 0; for i in 0..poisson(1) {{ y = {draw} }}; y = (y * 2 ^ 32) %% 1");
+        let uniform: Cdf = Box::new(|x| x.clamp(0.0, 1.0));
+        let edges: Vec<_> = (1..32).map(|k| f64::from(k) / 32.0).collect();
+        for (isa, program) in on_each_isa(program(&statements)) {
+            let fit = |precision| {
+                let counts = program.count_in(precision, &call(200_000, 1), &cells_between(&edges)).unwrap();
+                fits(&counts.cells, &probabilities(&edges, &uniform), 200_000)
+            };
+            assert_eq!(fit(Precision::Double), Ok(()), "{draw} on {isa}");
+            assert!(fit(Precision::Single).is_err());
+        }
+    }
+}
+
 #[test]
 fn a_shape_that_is_one_per_cent_out_is_noticed() {
     assert!(check("y = gamma(2.525, 2)", &continuous(Gamma::new(2.5, 2.0)), 600_000).is_err());

@@ -17,7 +17,7 @@ use histogram::Histogram;
 use sieve::Sieve;
 
 use crate::isa::{Isa, Lane, Task};
-use crate::register::{Register, capacity};
+use crate::register::{Register, usual};
 use crate::vector::{Native, Real};
 
 /// A set of axis-aligned cells, which may nest or overlap, prepared for counting.
@@ -106,8 +106,8 @@ impl Tally<'_> {
     pub fn add(&mut self, columns: &[&[f64]]) {
         let mut ranks = Vec::new();
         let mut registers: Vec<_> = columns.iter().map(|_| Register::default()).collect();
-        for start in (0..columns[0].len()).step_by(capacity::<f64>()) {
-            let rows = capacity::<f64>().min(columns[0].len() - start);
+        for start in (0..columns[0].len()).step_by(usual::<f64>()) {
+            let rows = usual::<f64>().min(columns[0].len() - start);
             for (register, column) in registers.iter_mut().zip(columns) {
                 register.lanes()[..rows].copy_from_slice(&column[start..start + rows]);
             }

@@ -2,7 +2,7 @@
 
 use std::f64::consts::{FRAC_2_PI, FRAC_PI_2, FRAC_PI_4, PI, SQRT_2};
 
-use super::coefficients::{ATAN, COS, HALF_PI, SIN};
+use super::coefficients::{ATAN, COS, HALF_PI, SIN, WIDE_SIN};
 use super::{by_precision, nearest};
 use crate::vector::{Mask, Native, Real, Vector};
 
@@ -11,6 +11,13 @@ use crate::vector::{Mask, Native, Real, Vector};
 pub fn sin_cos_reduced<N: Native>(r: Vector<N>) -> (Vector<N>, Vector<N>) {
     let square = r * r;
     (SIN.at(square).mul_add(square * r, r), COS.at(square).mul_add(square, 1.0))
+}
+
+/// The sine of an angle within ±π/2.
+#[inline(always)]
+pub fn sin_reduced<N: Native>(r: Vector<N>) -> Vector<N> {
+    let square = r * r;
+    WIDE_SIN.by_horner(square).mul_add(square * r, r)
 }
 
 /// An angle as whole quarter turns, in the low bits of a lane, and the sine and cosine of the rest.

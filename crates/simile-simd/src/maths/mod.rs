@@ -6,7 +6,7 @@ mod coefficients;
 mod exponential;
 mod logarithm;
 
-pub use circular::{atan, atan2, cos, sin, sin_cos_reduced, tan};
+pub use circular::{atan, atan2, cos, sin, sin_cos_reduced, sin_reduced, tan};
 pub use exponential::{cosh, exp, expm1, normal_cdf, pow, sinh, tanh};
 pub use logarithm::{log, log_of_parts, log_positive, log1p, log2, log10, split};
 
@@ -35,6 +35,16 @@ impl Table {
         };
         for &[high, low] in pairs {
             sum = sum.mul_add(x * x, x.mul_add(high, low));
+        }
+        sum
+    }
+
+    /// The same by Horner's rule, which takes fewer instructions, for short loops whose passes can overlap.
+    #[inline(always)]
+    fn by_horner<N: Native>(&self, x: Vector<N>) -> Vector<N> {
+        let (mut sum, rest) = (Vector::from(self.values::<N>()[0]), &self.values::<N>()[1..]);
+        for &coefficient in rest {
+            sum = sum.mul_add(x, coefficient);
         }
         sum
     }

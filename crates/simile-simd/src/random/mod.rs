@@ -2,6 +2,7 @@
 
 mod continuous;
 mod discrete;
+mod products;
 mod rejection;
 mod stream;
 
@@ -9,6 +10,7 @@ use std::f64::consts::FRAC_PI_4;
 
 use continuous::{Beta, Gamma, InvGaussian, StudentT};
 use discrete::{Binomial, Poisson};
+pub(crate) use products::Product;
 use rejection::sample;
 pub use stream::Seed;
 use stream::Stream;

@@ -50,7 +50,7 @@ fn sample_each<N: Native, S: Sampler<N>>(seed: &mut Seed, operands: &Operands<'_
             let mut rejected = 0;
             for lane in steps::<N>(rows) {
                 // Lanes past the end hold stale values, which must not steer the stream.
-                let live = positions.int_to_real().lt((rows - lane) as f64);
+                let live = positions.int_to_real().lt(f64::from((rows - lane) as u32));
                 let (a, b) = (sources[0].load::<N>(lane), sources[1].load::<N>(lane));
                 let sampler = S::new(live.select(a, f64::NAN), live.select(b, f64::NAN));
                 let (candidates, accepted) = sampler.attempt(&mut stream);
@@ -66,6 +66,9 @@ fn sample_each<N: Native, S: Sampler<N>>(seed: &mut Seed, operands: &Operands<'_
                     scratch[2].load(lane)
                 };
                 let again = !accepted.bits() & low_bits(rows - lane);
+                if again == 0 {
+                    continue;
+                }
                 for (index, values) in [a, b].into_iter().enumerate() {
                     if varies[index] {
                         scratch[index].append(rejected, values, again);

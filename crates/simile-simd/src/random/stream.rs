@@ -58,7 +58,7 @@ impl<N: Native> Stream<N> {
     }
 
     #[inline(always)]
-    fn bits(&mut self) -> Vector<N> {
+    pub fn bits(&mut self) -> Vector<N> {
         Vector::from_ways(inlined!(|_| {
             let [a, b, c, d] = self.state;
             let (ac, bd) = (a.xor(c), b.xor(d));

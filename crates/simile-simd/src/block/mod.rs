@@ -1,11 +1,16 @@
 //! The registers and the random stream of one call, and the operations on them.
 
+mod pool;
+
 use std::cell::RefCell;
 
-use crate::compact::{self, LaneSet};
+pub(crate) use pool::Pool;
+
+use crate::chain::{self, Chain};
+use crate::compact::{self, Departures, LaneSet};
 use crate::isa::{Isa, Task};
 use crate::random::{self, Seed, Variate};
-use crate::register::{Register, Source, capacity};
+use crate::register::{Register, Source, capacity, usual};
 use crate::vector::{Native, Real};
 use crate::{Kernel, Tally, kernel};
 
@@ -24,7 +29,7 @@ pub enum Arg {
     Shared(f64),
 }
 
-/// Numbered registers that each hold one value for up to [`Block::capacity`] rows.
+/// Numbered registers that each hold one value for up to [`Block::most_rows`] rows.
 ///
 /// An operation on the first `rows` rows may leave anything in the later ones, and its result never depends
 /// on them. It may write to a register that it reads.
@@ -38,6 +43,7 @@ pub struct Block {
     widened: Box<[Register; 3]>,
     /// Lent to tallies.
     ranks: Vec<Register>,
+    pools: Vec<Pool>,
 }
 
 /// What a kernel works on.
@@ -66,8 +72,9 @@ enum Job<'a> {
     Draw(Variate, &'a mut Seed),
     Find(&'a mut LaneSet),
     Compress(&'a LaneSet),
-    Scatter(&'a LaneSet),
     Number,
+    /// The values, how often each is repeated, and how many lanes of the first are skipped.
+    Spread(&'a [f64], usize, usize),
 }
 
 impl<T: Real> Task<T> for (Job<'_>, &Operands<'_>) {
@@ -81,8 +88,8 @@ impl<T: Real> Task<T> for (Job<'_>, &Operands<'_>) {
             Job::Draw(variate, seed) => random::draw::<N>(variate, seed, operands),
             Job::Find(set) => compact::find::<N>(set, operands),
             Job::Compress(set) => compact::compress::<N>(set, operands),
-            Job::Scatter(set) => compact::scatter::<N>(set, operands),
             Job::Number => compact::number::<N>(operands),
+            Job::Spread(values, repeats, skipped) => compact::spread::<N>(values, repeats, skipped, operands),
         }
     }
 }
@@ -97,6 +104,7 @@ impl Default for Block {
             scratch: Box::default(),
             widened: Box::default(),
             ranks: Vec::new(),
+            pools: Vec::new(),
         }
     }
 }
@@ -110,8 +118,18 @@ impl Block {
         }
     }
 
-    /// The most rows that an operation takes.
+    /// The most rows at which a handful of registers stay in the first-level cache.
+    #[inline]
     pub fn capacity(&self) -> usize {
+        match self.precision {
+            Precision::Single => usual::<f32>(),
+            Precision::Double => usual::<f64>(),
+        }
+    }
+
+    /// The most rows that an operation takes.
+    #[inline]
+    pub fn most_rows(&self) -> usize {
         match self.precision {
             Precision::Single => capacity::<f32>(),
             Precision::Double => capacity::<f64>(),
@@ -121,7 +139,7 @@ impl Block {
     /// Inlined, so that each caller keeps only its own job's branch.
     #[inline(always)]
     fn run(&self, job: Job<'_>, args: &[Arg], out: usize, rows: usize) {
-        assert!(rows <= self.capacity());
+        assert!(rows <= self.most_rows());
         let Self { registers, scratch, .. } = self;
         let operands = Operands { registers, scratch, args, out: &registers[out], rows };
         match self.precision {
@@ -136,12 +154,24 @@ impl Block {
 
     pub fn draw(&mut self, variate: Variate, args: &[Arg], out: usize, rows: usize) {
         if self.precision == Precision::Single && variate.needs_double() {
-            for start in (0..rows).step_by(capacity::<f64>()) {
-                let end = rows.min(start + capacity::<f64>());
+            for start in (0..rows).step_by(usual::<f64>()) {
+                let end = rows.min(start + usual::<f64>());
                 self.draw_widened(variate, args, out, start..end);
             }
         } else {
             self.run(Job::Draw(variate, &mut self.seed.borrow_mut()), args, out, rows);
+        }
+    }
+
+    /// Runs a chain, each of whose pools must have had these rows [reserved](Self::reserve). If it requires
+    /// anything, `passing` becomes the rows that meet every requirement.
+    #[inline]
+    pub fn run_chain(&mut self, chain: &Chain, shared: &[f64], rows: usize, passing: &mut LaneSet) {
+        assert!(rows <= self.most_rows());
+        let run = chain::Run { chain, registers: &self.registers, pools: &self.pools, shared, rows, passing };
+        match self.precision {
+            Precision::Single => self.isa.run::<f32, _>(run),
+            Precision::Double => self.isa.run::<f64, _>(run),
         }
     }
 
@@ -171,7 +201,7 @@ impl Block {
         let mut set = LaneSet::none(rows);
         match flag {
             Arg::Register(register) => self.run(Job::Find(&mut set), &[flag], register, rows),
-            Arg::Shared(flag) if flag.abs() > 0.0 => return set.complement(),
+            Arg::Shared(flag) if flag.abs() > 0.0 => set.reset(rows, true),
             Arg::Shared(_) => {}
         }
         set
@@ -191,6 +221,7 @@ impl Block {
         self.run(Job::Number, &[], out, rows);
     }
 
+    #[inline]
     pub fn position(&self, positions: usize, row: usize) -> usize {
         match self.precision {
             Precision::Single => self.registers[positions].get::<f32>(row).bits() as usize,
@@ -198,11 +229,40 @@ impl Block {
         }
     }
 
-    /// Copies each row in `set` to its position in `out`, which must differ from both arguments.
-    pub fn scatter(&mut self, values: usize, positions: usize, set: &LaneSet, out: usize) {
-        self.run(Job::Scatter(set), &[Arg::Register(values), Arg::Register(positions)], out, set.rows());
+    /// Copies each departing row to its position in `out`, which must differ from both arguments.
+    pub fn scatter(&mut self, values: Arg, positions: usize, departures: &Departures, out: usize) {
+        let (positions, out) = (&self.registers[positions], &self.registers[out]);
+        match (values, self.precision) {
+            (Arg::Shared(value), Precision::Single) => departures.scatter(|_| value as f32, positions, out),
+            (Arg::Shared(value), Precision::Double) => departures.scatter(|_| value, positions, out),
+            (Arg::Register(register), precision) => {
+                let values = &self.registers[register];
+                match precision {
+                    Precision::Single => departures.scatter(|lane| values.get::<f32>(lane), positions, out),
+                    Precision::Double => departures.scatter(|lane| values.get::<f64>(lane), positions, out),
+                }
+            }
+        }
     }
 
+    /// Moves the last rows that stay into the places of departing ones.
+    #[inline]
+    pub fn fill_gaps(&mut self, register: usize, departures: &Departures) {
+        match self.precision {
+            Precision::Single => departures.fill_gaps::<f32>(&self.registers[register]),
+            Precision::Double => departures.fill_gaps::<f64>(&self.registers[register]),
+        }
+    }
+
+    /// Writes these rows of a column that has `repeats` rows for each value. `values` are those that they need.
+    pub fn spread(&mut self, values: &[f64], repeats: usize, rows: Rows, out: usize) {
+        if repeats == 1 && self.precision == Precision::Double {
+            return self.registers[out].lanes()[..rows.len()].copy_from_slice(values);
+        }
+        self.run(Job::Spread(values, repeats, rows.start % repeats), &[], out, rows.len());
+    }
+
+    #[inline]
     pub fn get(&self, arg: Arg, row: usize) -> f64 {
         match (arg, self.precision) {
             (Arg::Shared(value), _) => value,
