@@ -64,7 +64,7 @@ def row(simile: str, example: str) -> str:
         results, default = [fit(simile, "lognormal", SEEDS[0], EMULATOR + PAPER)], ""
     else:
         results = [fit(simile, example, seed, EMULATOR) for seed in SEEDS]
-        default = f"{fit(simile, example, SEEDS[0], []).simulations / 1e6:,.0f}"
+        default = f"{fit(simile, example, SEEDS[0], ['--no-solve']).simulations / 1e6:,.0f}"
     counts = sorted(result.simulations / 1e6 for result in results)
     cells = [
         example,

@@ -1,4 +1,4 @@
-"""Time, simulations and error of a posterior: the default fit, the paper's method, pyABC and PyMC."""
+"""Time, simulations and error of a posterior: the counted fit, the paper's method, pyABC and PyMC."""
 
 import argparse
 import json
@@ -35,7 +35,7 @@ def main() -> None:
     print_header("Example", "Seconds", "Simulations", "Error (sd)", "Of a median", "Peak MB")
     for example in [*PAPER, *OTHERS]:
         fits = [
-            fit(arguments.simile, EXAMPLES / example, ["--seed", str(seed + 1)])
+            fit(arguments.simile, EXAMPLES / example, ["--method", "counted", "--seed", str(seed + 1)])
             for seed in range(arguments.seeds)
         ]
         seconds[example] = median(one.seconds for one in fits)

@@ -22,7 +22,7 @@ def fit_groups(simile: str, groups: int, rows: int) -> Fit:
         (folder / "model.sim").write_text(groups_model(groups))
         lines = (f"{row % groups},{rng.gauss(row % groups, 1)!r}\n" for row in range(rows))
         (folder / "data.csv").write_text("group,y\n" + "".join(lines))
-        return fit(simile, folder, ["--seed", "1"])
+        return fit(simile, folder, ["--method", "counted", "--seed", "1"])
 
 
 def report(name: str, measured: Fit) -> None:

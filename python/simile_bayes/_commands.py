@@ -28,6 +28,7 @@ def fit(
     *,
     seed: int | None = None,
     method: Method = "auto",
+    solve: bool = True,
     ess: float | None = None,
     chains: int | None = None,
     draws: float | None = None,
@@ -55,6 +56,7 @@ def fit(
         data: A path, a `File`, a dict of columns, a pandas or polars frame, or a list of these.
         seed: The same seed gives the same draws, on any threads and any executor. By default, a new one.
         method: "paper" is Hamada et al.'s, "smc" gives the evidence, and "emulator" is for slow simulators.
+        solve: Whether "auto" may solve a body that is a known distribution, and so not simulate it.
         ess: Runs until every parameter has this many effective draws. By default 1,000.
         chains: How many chains to run.
         draws: How many draws to keep from each chain.
@@ -77,6 +79,7 @@ def fit(
         model._functions, seed=seed, method=method, ess=ess, chains=chains, draws=draws, warmup=warmup,
         intervals=intervals, sims=sims, box=box, design=design, components=components, emulator=emulator,
         out=out, force=force, threads=threads, max_time=max_time, executor=executor, progress=progress,
+        solve=solve,
     ) as session:  # fmt: skip
         posterior, raised = _core.fit(_subject(model, data), session.options, session.display)
     result = Fit(posterior, model, out)
@@ -191,7 +194,7 @@ def compare(
 
 
 _SAMPLING = {"seed", "ess", "chains", "draws", "warmup", "threads", "max_time", "executor", "progress"}
-_ESTIMATING = {"method", "intervals", "sims", "box", "design", "components"}
+_ESTIMATING = {"method", "solve", "intervals", "sims", "box", "design", "components"}
 
 
 def _known(function: str, options: dict[str, Any], names: set[str]) -> dict[str, Any]:

@@ -17,7 +17,7 @@ import simile_bayes as sb
 
 pytestmark = pytest.mark.filterwarnings("ignore::simile_bayes.SimileWarning")
 forks = pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
-SHORT = {"seed": 1, "ess": 100}
+SHORT = {"seed": 1, "ess": 100, "solve": False}
 
 
 @forks

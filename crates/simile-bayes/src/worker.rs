@@ -36,7 +36,7 @@ pub struct Worker {
 impl Worker {
     /// `supply` adds the simulators and exact terms that come from outside a model.
     pub fn new(blueprint: &[u8], supply: impl Fn(Problem, Role) -> Result<Problem>) -> Result<Self> {
-        let Blueprint { fitted, source, origin, instruction_set } = decode(blueprint)?;
+        let Blueprint { fitted, source, origin, instruction_set, solves } = decode(blueprint)?;
         let isa = Isa::capped(&instruction_set);
         isa.during(|| {
             let mut fitted = supply(fitted.problem()?, Role::Fitted)?;
@@ -50,7 +50,14 @@ impl Worker {
                 isa.name() == instruction_set || terms().all(|term| matches!(term.law, Law::External));
             let has_bodies = terms().any(|term| matches!(term.law, Law::Simulated(_)));
             let takes_jobs = takes_trials || origin.is_none() && !has_bodies;
-            Ok(Self { inference: fitted.inference()?, fitted, source, isa, takes_jobs, takes_trials })
+            Ok(Self {
+                inference: fitted.inference_by(&fitted.ways(solves)?)?,
+                fitted,
+                source,
+                isa,
+                takes_jobs,
+                takes_trials,
+            })
         })
     }
 
@@ -142,7 +149,8 @@ mod tests {
     fn repeats(work: impl Fn(&Problem, FitOptions) -> String) {
         let model = Model::parse("param mu ~ normal(0, 2) \n simulate y { y = normal(mu, 1) }").unwrap();
         let data = Data::from_columns([("y", vec![1.62, 0.39, 2.71, 1.28])]).unwrap();
-        let (problem, options) = (Problem::new(&model, &data).unwrap(), FitOptions::new().seed(1).ess(100));
+        let (problem, options) =
+            (Problem::new(&model, &data).unwrap(), FitOptions::new().seed(1).ess(100).solve(false));
         let here = work(&problem, options.clone());
         for lacks_it in [false, true] {
             let inline = Arc::new(Inline { lacks_it, ..Inline::default() });

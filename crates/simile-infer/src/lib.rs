@@ -11,13 +11,13 @@ mod start;
 mod verdict;
 
 pub use exec::{
-    BoxError, Choice, Column, ExactTerm, FitError, Grid, Group, Host, Job, Journal, MAX_STEPS, Order, Output,
-    Pace, Parcel, Prior, Problem, Progress, Request, Row, Runner, SimulatedTerm, Simulator, SimulatorError,
-    Value, run_here,
+    BoxError, CentredPass, CentredPrior, Choice, Column, ExactTerm, FitError, Grid, Group, Host, Job,
+    Journal, Likelihood, MAX_STEPS, Order, Output, Pace, Parcel, Prior, Problem, Progress, Request, Row,
+    Runner, SimulatedTerm, Simulator, SimulatorError, Value, run_here,
 };
 pub use fit::{
-    CellCount, Checkpoint, EmulatorChecks, Fit, Format1, LikelihoodAt, Method, Outcome, SCRATCH_VERSION,
-    Settings, kernel_fit, likelihood_at,
+    CellCount, Checkpoint, EmulatorChecks, Fit, Format1, LikelihoodAt, MOST_WITHOUT_GRADIENTS, Method,
+    Outcome, SCRATCH_VERSION, Settings, kernel_fit, likelihood_at,
 };
 pub use likelihood::Bandwidth;
 pub use likelihood::counted::cells::{Lattice, censoring_limits};
@@ -26,4 +26,4 @@ pub use math::stream::Stream;
 pub use math::uniformity::uniformity;
 pub use math::{diagnostics, numeric};
 pub use sample::Quantity;
-pub use verdict::{Finding, Kind, Severity};
+pub use verdict::{Finding, Kind, Severity, check_solved};

@@ -73,12 +73,6 @@ impl Formula {
         outputs
     }
 
-    /// Whether each output is the same in every row.
-    pub(crate) fn ignores_rows(&self) -> bool {
-        let by_row = self.reaching(|step| matches!(step, Step::Column(_)));
-        self.outputs.iter().all(|&output| !by_row[output])
-    }
-
     /// The outputs that depend on no parameter, in one row.
     pub(crate) fn known_outputs(&self, row: &[f64]) -> Vec<Option<f64>> {
         let unknown = self.reaching(|step| matches!(step, Step::Input(_)));
@@ -96,29 +90,6 @@ impl Formula {
             reached.push(is_source(step) || step.operands().any(|operand| reached[operand]));
         }
         reached
-    }
-
-    /// Works out once whatever depends on the data alone. The formula returned reads the columns returned.
-    pub(crate) fn precompute(&self, columns: &[&[f64]], rows: usize) -> (Formula, Vec<Vec<f64>>) {
-        let by_input = self.reaching(|step| matches!(step, Step::Input(_)));
-        let by_row = self.reaching(|step| matches!(step, Step::Column(_)));
-        let readers = self.steps.iter().zip(&by_input).filter(|(_, by_input)| **by_input);
-        let mut kept: Vec<_> = readers.flat_map(|(step, _)| step.operands()).collect();
-        kept.extend(&self.outputs);
-        kept.retain(|&index| by_row[index] && !by_input[index]);
-        kept.sort_unstable();
-        kept.dedup();
-
-        let (mut once, mut each_call) = (self.clone(), self.clone());
-        for index in 0..self.steps.len() {
-            if by_input[index] {
-                once.steps[index] = Step::Const(0.0);
-            } else if by_row[index] {
-                each_call.steps[index] = kept.binary_search(&index).map_or(Step::Const(0.0), Step::Column);
-            }
-        }
-        once.outputs = kept;
-        (each_call, once.evaluate_columns(columns, rows))
     }
 
     /// Evaluates a block of rows at a time. Steps that read no column are evaluated once.
@@ -155,7 +126,7 @@ impl Formula {
                     Step::Const(_) | Step::Input(_) => {}
                 }
             }
-            visit(Block { start, length, stride, lanes: &lanes, outputs: &self.outputs });
+            visit(Block { length, stride, lanes: &lanes, outputs: &self.outputs });
         }
     }
 }
@@ -163,10 +134,9 @@ impl Formula {
 /// Rows that are evaluated together.
 const BLOCK: usize = 128;
 
-/// The outputs of a formula in rows `start..start + length`.
+/// The outputs of a formula in some rows.
 pub(crate) struct Block<'a> {
-    pub start: usize,
-    pub length: usize,
+    length: usize,
     stride: usize,
     lanes: &'a [f64],
     outputs: &'a [usize],

@@ -23,7 +23,7 @@ pub use body::{Body, Expr, Family, Stmt};
 pub use data::{Between, Censoring, Definition, RowFormula, Side};
 pub use density::{Distribution, Domain, special};
 pub use error::{ModelError, Span, closest, listed};
-pub use exact::{ExactLikelihood, ExactRow, Observation};
+pub use exact::{ExactRow, Observation};
 pub use formula::{Formula, Step};
 pub use groups::{Declaration, Grouping, Levels};
 pub use model::{Cells, ColumnKind, ColumnUse, Label, Law, Model, RowQuantity, Term};

@@ -44,6 +44,7 @@ macro_rules! governed {
 #[pyo3(from_item_all)]
 pub struct Options {
     method: Option<String>,
+    solve: Option<bool>,
     seed: Option<u64>,
     chains: Option<usize>,
     draws: Option<usize>,
@@ -68,6 +69,7 @@ impl Options {
         let options = set!(
             FitOptions::new().method(method),
             self,
+            solve,
             seed,
             chains,
             draws,

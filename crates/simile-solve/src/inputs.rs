@@ -2,49 +2,11 @@
 //! parameters.
 
 use std::collections::HashMap;
-use std::ops::Range;
 
 use simile_model::{Formula, Priors, Step};
 
 use crate::graph::{Graph, Id, Op};
 use crate::tape::Store;
-
-/// Where each declaration's values lie among all of them.
-pub trait Layout {
-    fn priors(&self) -> &Priors;
-    fn slots(&self, input: usize) -> Range<usize>;
-    fn grouping(&self, input: usize) -> Option<usize>;
-    /// The level of `coarse` for each level of `fine`.
-    fn parents(&self, fine: usize, coarse: usize) -> &[u32];
-    fn covariates(&self, input: usize) -> &[Vec<f64>];
-}
-
-impl Layout for Priors {
-    fn priors(&self) -> &Priors {
-        self
-    }
-
-    fn slots(&self, input: usize) -> Range<usize> {
-        Priors::slots(self, input)
-    }
-
-    fn grouping(&self, input: usize) -> Option<usize> {
-        Priors::grouping(self, input)
-    }
-
-    fn parents(&self, fine: usize, coarse: usize) -> &[u32] {
-        Priors::parents(self, fine, coarse)
-    }
-
-    fn covariates(&self, input: usize) -> &[Vec<f64>] {
-        Priors::covariates(self, input)
-    }
-}
-
-/// The inputs that a formula reads.
-pub fn read_by(formula: &Formula) -> impl Iterator<Item = usize> {
-    formula.steps.iter().filter_map(|step| if let Step::Input(input) = step { Some(*input) } else { None })
-}
 
 /// A formula's outputs.
 pub fn formula(g: &mut Graph, formula: &Formula, inputs: &[Id], columns: &[Id]) -> Vec<Id> {
@@ -67,37 +29,37 @@ pub fn formula(g: &mut Graph, formula: &Formula, inputs: &[Id], columns: &[Id]) 
 pub fn declarations(
     g: &mut Graph,
     store: &mut Store,
-    layout: &dyn Layout,
+    priors: &Priors,
     wanted: impl IntoIterator<Item = usize>,
     levels: impl IntoIterator<Item = (usize, Vec<u32>)>,
 ) -> Vec<Id> {
-    let Priors { parameters, derived, .. } = layout.priors();
+    let Priors { parameters, derived, .. } = priors;
     let count = parameters.len() + derived.len();
     let mut is_read = vec![false; count];
     wanted.into_iter().filter(|&input| input < count).for_each(|input| is_read[input] = true);
-    let mut lists = Lists { store, layout, places: HashMap::new() };
+    let mut lists = Lists { store, priors, places: HashMap::new() };
     levels.into_iter().for_each(|(grouping, levels)| lists.insert(grouping, levels));
     for (input, quantity) in (parameters.len()..count).zip(derived).rev() {
         if is_read[input] {
-            read_by(&quantity.value).for_each(|read| is_read[read] = true);
+            quantity.value.inputs().for_each(|read| is_read[read] = true);
         }
     }
     // A reader is declared after what it reads, so the finer grouping is at hand when the coarser is needed.
     for (input, quantity) in (parameters.len()..count).zip(derived).rev().filter(|(input, _)| is_read[*input])
     {
-        lists.reach(input, read_by(&quantity.value));
+        lists.reach(input, quantity.value.inputs());
     }
 
     let mut nodes = vec![g.number(f64::NAN); count];
     for input in (0..count).filter(|&input| is_read[input]) {
-        let levels = layout.grouping(input).map(|grouping| lists.places[&grouping]);
+        let levels = priors.grouping(input).map(|grouping| lists.places[&grouping]);
         nodes[input] = match parameters.get(input) {
             Some(parameter) => {
                 let is_positive = parameter.support().is_some_and(|(lo, _)| lo >= 0.0);
-                g.apply(Op::Input { start: layout.slots(input).start, levels, is_positive }, &[])
+                g.apply(Op::Input { start: priors.slots(input).start, levels, is_positive }, &[])
             }
             None => {
-                let columns = covariates(g, lists.store, layout.covariates(input), levels);
+                let columns = covariates(g, lists.store, priors.covariates(input), levels);
                 formula(g, &derived[input - parameters.len()].value, &nodes, &columns)[0]
             }
         };
@@ -120,7 +82,7 @@ fn covariates(g: &mut Graph, store: &mut Store, columns: &[Vec<f64>], levels: Op
 /// For each grouping, where the store keeps the rows' levels.
 struct Lists<'a> {
     store: &'a mut Store,
-    layout: &'a dyn Layout,
+    priors: &'a Priors,
     places: HashMap<usize, usize>,
 }
 
@@ -132,10 +94,10 @@ impl Lists<'_> {
 
     /// Adds the coarser groupings of the inputs that `reader` reads.
     fn reach(&mut self, reader: usize, inputs: impl Iterator<Item = usize>) {
-        let Some(fine) = self.layout.grouping(reader) else { return };
-        for coarse in inputs.filter_map(|input| self.layout.grouping(input)) {
+        let Some(fine) = self.priors.grouping(reader) else { return };
+        for coarse in inputs.filter_map(|input| self.priors.grouping(input)) {
             if !self.places.contains_key(&coarse) {
-                let parents = self.layout.parents(fine, coarse);
+                let parents = self.priors.parents(fine, coarse);
                 let levels =
                     self.store.levels[self.places[&fine]].iter().map(|&level| parents[level as usize]);
                 self.insert(coarse, levels.collect());

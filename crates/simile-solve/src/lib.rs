@@ -14,7 +14,6 @@ mod solver;
 mod standard;
 mod tape;
 
-pub use inputs::Layout;
 pub use likelihood::{Likelihood, core_of};
 pub use prior::{PriorGradient, PriorPass};
 pub use rows::{Rows, Seen};

@@ -3,11 +3,11 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use simile_model::{Law, Model, Term};
+use simile_model::{Law, Model, Priors, Term};
 
 use crate::body::{self, Outputs};
 use crate::graph::{Graph, Id, Op};
-use crate::inputs::{self, Layout};
+use crate::inputs;
 use crate::rows::{self, Form, Rows, Seen};
 use crate::solver::{Core, Event, Set, Solver};
 use crate::tape::{Scratch, Store, Tape, data_operands};
@@ -39,14 +39,14 @@ struct Part {
 
 impl Likelihood {
     /// Fails if some row's probability cannot be had without simulating. The term must not be `external`.
-    pub fn new(model: &Model, layout: &dyn Layout, term: &Term, mut rows: Rows) -> Result<Self, Core> {
+    pub fn new(model: &Model, priors: &Priors, term: &Term, mut rows: Rows) -> Result<Self, Core> {
         rows.widen_finest_cells();
         let firsts = rows.firsts();
         let mut counts = vec![0.0; rows.len()];
         firsts.iter().zip(&rows.counts).for_each(|(&first, count)| counts[first] += count);
         let distinct = (0..rows.len()).filter(|&row| firsts[row] == row && counts[row] > 0.0).collect();
         let mut builder = Builder { g: Graph::default(), store: Store::default(), counts, parts: Vec::new() };
-        for (root, rows) in builder.expressions(model, layout, term, &rows, distinct)? {
+        for (root, rows) in builder.expressions(model, priors, term, &rows, distinct)? {
             builder.specialise(root, rows, &mut 1);
         }
         Ok(Self { parts: builder.parts, firsts })
@@ -135,7 +135,7 @@ impl Builder {
     fn expressions(
         &mut self,
         model: &Model,
-        layout: &dyn Layout,
+        priors: &Priors,
         term: &Term,
         rows: &Rows,
         distinct: Vec<usize>,
@@ -144,13 +144,12 @@ impl Builder {
         let given: Vec<Id> = rows.given.iter().map(|column| store.column(g, column.clone())).collect();
         let mut sets: Vec<Set> = (0..rows.seen.len()).map(|column| rows.set(g, store, column)).collect();
         if let Law::LogDensity(formula) = &term.law {
-            let inputs =
-                inputs::declarations(g, store, layout, inputs::read_by(formula), rows.levels.clone());
+            let inputs = inputs::declarations(g, store, priors, formula.inputs(), rows.levels.clone());
             let columns: Vec<Id> = sets.iter().map(|set| set.edges[0]).chain(given).collect();
             return Ok(vec![(inputs::formula(g, formula, &inputs, &columns)[0], distinct)]);
         }
         let body = term.body().expect("a term that is neither `logpdf` nor `external` has a body");
-        let mut inputs = inputs::declarations(g, store, layout, body::inputs_read(body), rows.levels.clone());
+        let mut inputs = inputs::declarations(g, store, priors, body::inputs_read(body), rows.levels.clone());
         inputs.extend(given);
         let outputs = body::outputs(g, body, &inputs);
         if let (Law::Known { .. }, Some(point)) = (&term.law, &mut sets[0].point) {

@@ -7,10 +7,10 @@
 
 use std::ops::Range;
 
-use simile_model::{BinaryOp, Family, UnaryOp};
+use simile_model::{BinaryOp, Family, Priors, UnaryOp};
 
 use crate::graph::{Graph, Id, Op};
-use crate::inputs::{self, Layout};
+use crate::inputs;
 use crate::solver::{Event, Point, Set, Solver};
 use crate::standard;
 use crate::tape::{Scratch, Store, Tape};
@@ -39,14 +39,14 @@ pub struct PriorPass<'p> {
 }
 
 impl PriorGradient {
-    pub fn new(layout: &dyn Layout) -> Self {
-        let count = layout.priors().parameters.len();
-        let dimension = count.checked_sub(1).map_or(0, |last| layout.slots(last).end);
+    pub fn new(priors: &Priors) -> Self {
+        let count = priors.parameters.len();
+        let dimension = priors.dimension();
         let mut prior = Self { declarations: Vec::new(), is_dependent: Vec::new() };
         for input in 0..count {
-            let (tape, is_dependent) = declaration(layout, input, dimension);
-            prior.is_dependent.extend(layout.slots(input).map(|_| is_dependent));
-            prior.declarations.push((layout.slots(input), tape));
+            let (tape, is_dependent) = declaration(priors, input, dimension);
+            prior.is_dependent.extend(priors.slots(input).map(|_| is_dependent));
+            prior.declarations.push((priors.slots(input), tape));
         }
         prior
     }
@@ -105,22 +105,22 @@ impl PriorPass<'_> {
 }
 
 /// A declaration's tape, with a row for each of its values, and whether its prior reads other parameters.
-fn declaration(layout: &dyn Layout, input: usize, dimension: usize) -> (Tape, bool) {
+fn declaration(priors: &Priors, input: usize, dimension: usize) -> (Tape, bool) {
     let (g, store) = (&mut Graph::default(), &mut Store::default());
-    let (parameter, slots) = (&layout.priors().parameters[input], layout.slots(input));
+    let (parameter, slots) = (&priors.parameters[input], priors.slots(input));
     let mut levels = Vec::new();
-    if let Some(own) = layout.grouping(input) {
+    if let Some(own) = priors.grouping(input) {
         levels.push((own, (0..slots.len() as u32).collect()));
-        for coarse in inputs::read_by(&parameter.arguments).filter_map(|read| layout.grouping(read)) {
+        for coarse in parameter.arguments.inputs().filter_map(|read| priors.grouping(read)) {
             if levels.iter().all(|(known, _)| *known != coarse) {
-                levels.push((coarse, layout.parents(own, coarse).to_vec()));
+                levels.push((coarse, priors.parents(own, coarse).to_vec()));
             }
         }
     }
     let own_levels = levels.first().map(|_| 0);
-    let read = inputs::declarations(g, store, layout, inputs::read_by(&parameter.arguments), levels);
+    let read = inputs::declarations(g, store, priors, parameter.arguments.inputs(), levels);
     let columns: Vec<Id> =
-        layout.covariates(input).iter().map(|column| store.column(g, column.clone())).collect();
+        priors.covariates(input).iter().map(|column| store.column(g, column.clone())).collect();
     let outputs = inputs::formula(g, &parameter.arguments, &read, &columns);
     let (arguments, &bounds) = outputs.split_last_chunk().expect("a prior ends with its two bounds");
     let is_dependent = outputs.iter().any(|&id| g[id].by_input);

@@ -102,8 +102,7 @@ impl New<'_> {
             read.values.push(values);
             read.counts.push(count);
             let seen = read.exact_row(read.rows.len() - 1);
-            if let Some(why) = simile_model::ExactLikelihood::objection(term, seen.observation, &seen.values)
-            {
+            if let Some(why) = term.objection(seen.observation, &seen.values) {
                 return Err(Error::Input(format!(
                     "a value of `{}` in {} is impossible: {why}",
                     usage.name, usage.file

@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 
 use simile_infer::Value;
-use simile_model::{ColumnUse, Definition, ExactLikelihood, ExactRow, Law, Observation, Term, limits};
+use simile_model::{ColumnUse, Definition, ExactRow, Law, Observation, Term, limits};
 
 use super::locate::Places;
 use super::{Found, Reader, TermUse};
@@ -260,7 +260,7 @@ impl TermReader<'_> {
                 return Err(self.error(0, row, &why));
             }
         }
-        let Some(why) = ExactLikelihood::objection(term, observation, &seen.values) else { return Ok(()) };
+        let Some(why) = term.objection(observation, &seen.values) else { return Ok(()) };
         let message = format!(
             "`{}` is impossible under line {} of {}: {why}; correct the row, or choose another distribution",
             text(),

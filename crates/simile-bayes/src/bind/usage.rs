@@ -21,6 +21,9 @@ pub(crate) struct TermUse {
     pub name: String,
     /// Whether it is an `observe` term.
     pub exact: bool,
+    /// How a fit got its likelihood: `exact`, `solved`, `counted` or `emulated`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub likelihood: Option<String>,
     pub file: String,
     pub used: usize,
     /// The units that the rows used stand for.
@@ -124,12 +127,18 @@ impl TermUse {
             ));
         }
         if !self.exact && is_ungrouped && *groups > 50 && 2 * groups > *used {
-            warnings.push(format!(
-                "`{name}` has {groups} distinct combinations of covariates in {used} rows, and every step \
-                 simulates each of them; rounding the covariates to a few values would make the fit faster"
-            ));
+            warnings.push(self.on_many_groups());
         }
         warnings
+    }
+
+    /// The warning that is about the cost of counting, and so means nothing to a fit that solves the term.
+    pub fn on_many_groups(&self) -> String {
+        let Self { name, groups, used, .. } = self;
+        format!(
+            "`{name}` has {groups} distinct combinations of covariates in {used} rows, and counting simulates each \
+             of them at every step. If the term is counted, rounding the covariates to a few values makes the fit faster"
+        )
     }
 }
 

@@ -45,6 +45,7 @@ pub(super) fn run(args: &Args) -> Result<u8> {
     let fit = FitOptions {
         settings: args.sampling.settings(args.estimating.settings()),
         seed: args.running.seed,
+        no_solve: args.estimating.no_solve,
         control: args.limit.control(args.running.threads, &terminal),
         arguments: Some(arguments),
         ..FitOptions::new()

@@ -9,9 +9,9 @@ use simile_table::{Cell, Table};
 use super::flags::Files;
 use super::output;
 use crate::bind::TermUse;
-use crate::problem::unused_parameters;
+use crate::problem::{Way, unused_parameters};
 use crate::wording::{Number, counted, roughly};
-use crate::{Model, Problem, Result};
+use crate::{Method, Model, Problem, Result};
 
 #[derive(clap::Args)]
 pub(super) struct Args {
@@ -100,6 +100,9 @@ impl GroupsRead {
 #[derive(Serialize)]
 struct TermRead {
     kind: &'static str,
+    /// What the default fit would do, and why if that is to simulate.
+    likelihood: &'static str,
+    why: Option<String>,
     line: u32,
     text: String,
     columns: Vec<String>,
@@ -157,10 +160,17 @@ impl Understood {
             }
         };
         let names = |columns: &[ColumnUse]| columns.iter().map(|column| column.name.clone()).collect();
+        let ways = problem.map(|problem| problem.ways(true)).transpose()?;
         let term = |(index, term): (usize, &Term)| {
             let observed = problem.map(|problem| problem.observed_summaries(index)).transpose()?;
             let summaries = term.summaries.iter().zip(observed.unwrap_or_default());
+            let (likelihood, why) = match &ways {
+                Some(ways) => (ways[index].name(Method::Auto), ways[index].why_simulated()),
+                None => Way::without_data(model, term)?,
+            };
             Ok(TermRead {
+                likelihood,
+                why,
                 kind: match term.law {
                     Law::Known { .. } | Law::LogDensity(_) | Law::Expression(_) => "exact",
                     Law::Simulated(_) => "simulated",
@@ -245,6 +255,13 @@ impl TermRead {
         if let Some(rows) = &self.rows {
             text += &format!("  {} ({}): {rows}\n", rows.name, self.kind);
             rows.clauses.iter().for_each(|clause| text += &format!("    {clause}\n"));
+        }
+        match (self.likelihood, &self.why) {
+            ("solved", _) => {
+                text += "  Solved: the body is a known distribution, so a fit need not simulate it.\n"
+            }
+            (_, Some(why)) => text += &format!("  Counted, because {why}.\n"),
+            _ => {}
         }
         for (name, value) in &self.summaries {
             text += &format!("  {name} = {value}\n");

@@ -54,9 +54,12 @@ const TUNING: &str = "Tuning (chosen for you unless given)";
 /// How the likelihood is estimated.
 #[derive(clap::Args)]
 pub(super) struct Estimating {
-    /// auto; counted, which simulates and counts every `simulate` term; paper, as Hamada et al. wrote it; smc, for several modes and the evidence; or emulator, for slow simulators
+    /// auto, which solves what it can and counts the rest; counted, which simulates and counts every `simulate` term; paper, as Hamada et al. wrote it; smc, for several modes and the evidence; or emulator, for slow simulators
     #[arg(long, default_value = "auto", help_heading = TUNING)]
     method: Method,
+    /// Simulate every body, even one that is a known distribution
+    #[arg(long, help_heading = TUNING)]
+    pub no_solve: bool,
     /// Use an even grid with this many intervals [paper: 100, or 50 for several columns]
     #[arg(long, value_name = "N", value_parser = parsers::count, help_heading = TUNING)]
     intervals: Option<usize>,
@@ -156,6 +159,7 @@ pub(super) fn run(args: &Args) -> Result<u8> {
         settings: args.emulating.settings(args.sampling.settings(args.estimating.settings())),
         emulator: args.emulating.emulator.clone(),
         seed: args.running.seed,
+        no_solve: args.estimating.no_solve,
         control: args.limit.control(args.running.threads, &terminal),
         out: Some(folder.clone()),
         force: args.force,

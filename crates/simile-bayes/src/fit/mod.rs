@@ -17,6 +17,7 @@ pub use options::{FitOptions, ResumeOptions};
 use crate::cluster::{Blueprint, Cluster};
 use crate::control::Control;
 use crate::posterior::Summary;
+use crate::problem::Way;
 use crate::range::check_range;
 use crate::run::{Folder, Inputs};
 use crate::threads::on_threads;
@@ -42,13 +43,14 @@ pub fn fit(problem: &Problem, options: &FitOptions) -> Result<Posterior> {
     if let Some(objection) = problem.model().checked.first_objection() {
         return Err(Error::input(objection));
     }
-    let inference = problem.inference()?;
+    let ways = problem.ways(settings.solve)?;
+    let inference = problem.inference_by(&ways)?;
     problem.check_size(&inference, settings.method)?;
     let mut inputs = Inputs::new(problem, settings, options.arguments.clone());
     inputs.emulator = options.emulator.as_ref().map(|run| reuse::saved_emulator(run, problem)).transpose()?;
     let fit = first_state(problem, &inference, &inputs)?;
     let folder = options.out.as_ref().map(|path| Folder::create(path, &inputs, options.force)).transpose()?;
-    let work = Work { problem, inference, inputs, folder: folder.as_ref(), control: &options.control };
+    let work = Work { problem, ways, inference, inputs, folder: folder.as_ref(), control: &options.control };
     let result = on_threads(options.control.threads, || work.run(fit, Journal::default()));
     if let (Err(Error::Input(_)), Some(folder)) = (&result, folder) {
         // The run can never be resumed, and would only stand in the way of the mended one.
@@ -73,7 +75,8 @@ pub fn resume_with(
     let (folder, inputs) = Folder::reopen(folder.as_ref())?;
     let problem = &supply(Problem::new(&inputs.model, &inputs.data)?)?;
     inputs.check_supplied(problem)?;
-    let inference = problem.inference()?;
+    let ways = problem.ways(inputs.settings.solve)?;
+    let inference = problem.inference_by(&ways)?;
     let (mut fit, notice) = match folder.checkpoint()? {
         Some(stored) => stored.restore(&inference).map_err(|error| fit_error(problem.model(), error))?,
         None => (first_state(problem, &inference, &inputs)?, None),
@@ -91,7 +94,7 @@ pub fn resume_with(
         ));
     }
     let journal = folder.journal();
-    let work = Work { problem, inference, inputs, folder: Some(&folder), control: &options.control };
+    let work = Work { problem, ways, inference, inputs, folder: Some(&folder), control: &options.control };
     on_threads(options.control.threads, || work.run(fit, journal))
 }
 
@@ -102,6 +105,7 @@ fn first_state(problem: &Problem, inference: &simile_infer::Problem, inputs: &In
 
 struct Work<'a> {
     problem: &'a Problem,
+    ways: Vec<Way>,
     inference: simile_infer::Problem,
     inputs: Inputs,
     folder: Option<&'a Folder>,
@@ -114,7 +118,10 @@ impl Work<'_> {
             self.control.tell(&caution);
         }
         let limit = self.control.max_time.or(default_max_time(fit.settings()));
-        let cluster = Cluster::new(self.control, || Blueprint::of(self.problem))?;
+        let cluster = Cluster::new(self.control, || Blueprint {
+            solves: fit.settings().solve,
+            ..Blueprint::of(self.problem)
+        })?;
         let host = Host::new(self.control, limit, self.folder).on(cluster.as_ref());
         let mut runner = Runner::new(&self.inference, &host, journal);
         self.advance(&mut fit, &mut runner)?;
@@ -128,6 +135,14 @@ impl Work<'_> {
         let checks =
             predictive::check_ranges(self.problem, &self.inference, &mut outcome, &host, stream.named("in"))
                 .and_then(|spent| {
+                    let spent = spent
+                        + predictive::check_solved(
+                            self.problem,
+                            &self.ways,
+                            &mut outcome,
+                            &host,
+                            stream.named("solved"),
+                        )?;
                     let (checks, simulations) = predictive::simulate(self.problem, &outcome, &host, stream)?;
                     Ok((checks, simulations + spent))
                 });
@@ -137,7 +152,7 @@ impl Work<'_> {
             other => other.map_err(|error| fit_error(self.problem.model(), error))?,
         };
         let simulations = runner.simulations().max(fit.simulations()) + checked;
-        let summary = Summary::new(self.problem, &fit, &outcome, simulations);
+        let summary = Summary::new(self.problem, &self.ways, &fit, &outcome, simulations);
         let posterior = Posterior::new(self.inputs, summary, outcome, predictive, &fit)?;
         self.folder.map_or(Ok(()), |folder| posterior.write_results(folder))?;
         Ok(posterior)
@@ -161,11 +176,13 @@ impl Work<'_> {
                 Err(FitError::Simulator { .. }) if runner.check_stop().is_err() => break,
                 Err(error) => {
                     let error = fit_error(self.problem.model(), error);
-                    if !matches!(error, Error::Input(_)) {
+                    let Error::Input(why) = error else {
                         // The first error is the one to report.
                         let _ = save(fit);
-                    }
-                    return Err(error);
+                        return Err(error);
+                    };
+                    let row = self.problem.impossible_row(&self.ways).map(|row| format!("\n{row}"));
+                    return Err(Error::Input(why + &row.unwrap_or_default()));
                 }
             }
         }

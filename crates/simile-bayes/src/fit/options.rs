@@ -22,6 +22,7 @@ const MOST_COMPONENTS: usize = 200;
 pub struct FitOptions {
     pub(crate) settings: Settings,
     pub(crate) seed: Option<u64>,
+    pub(crate) no_solve: bool,
     pub(crate) control: Control,
     pub(crate) out: Option<PathBuf>,
     pub(crate) force: bool,
@@ -49,6 +50,13 @@ impl FitOptions {
     pub fn method(mut self, method: Method) -> Self {
         self.settings.method = method;
         self
+    }
+
+    /// Whether [`Method::Auto`] may solve a body that is a known distribution, as it does by default. If not, every
+    /// body is a black box.
+    #[must_use]
+    pub fn solve(self, may_solve: bool) -> Self {
+        Self { no_solve: !may_solve, ..self }
     }
 
     /// The same seed gives the same draws, on any number of threads.
@@ -142,8 +150,9 @@ impl FitOptions {
     /// The settings with their seed, each checked against its range.
     pub(crate) fn checked_settings(&self) -> Result<Settings> {
         let emulator = self.emulator.as_ref().map(|run| run.display().to_string());
+        let solve = self.settings.would_solve() && !self.no_solve;
         let settings =
-            Settings { seed: self.seed.unwrap_or_else(new_seed), emulator, ..self.settings.clone() };
+            Settings { seed: self.seed.unwrap_or_else(new_seed), emulator, solve, ..self.settings.clone() };
         check_range("chains", settings.chains, 1, MOST_CHAINS)?;
         check_range("draws", settings.draws, 1, usize::MAX)?;
         check_range("warmup", settings.warmup, 0, MOST_WARMUP)?;

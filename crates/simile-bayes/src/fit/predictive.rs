@@ -8,6 +8,7 @@ use simile_infer::{
 use simile_report::{Group, Predictive, Term};
 
 use crate::Problem;
+use crate::problem::Way;
 
 const REPLICATES: usize = 100;
 /// Replicate rows for a term, where its data are too large for all the replicates.
@@ -24,8 +25,7 @@ pub(super) fn simulate(
     host: &dyn Host,
     stream: Stream,
 ) -> Result<(Vec<Predictive>, u64), FitError> {
-    let columns: Vec<Vec<f64>> =
-        outcome.quantities.iter().filter(|q| !q.is_derived).map(|q| q.chains.concat()).collect();
+    let columns = parameter_draws(outcome);
     let Some(count) = columns.first().map(Vec::len).filter(|count| *count > 0) else {
         return Ok((Vec::new(), 0));
     };
@@ -90,8 +90,7 @@ pub(super) fn check_ranges(
 ) -> Result<u64, FitError> {
     // Each end of each parameter's range, where the bound would be met first, and some draws between.
     const SPREAD: usize = 10;
-    let columns: Vec<Vec<f64>> =
-        outcome.quantities.iter().filter(|q| !q.is_derived).map(|q| q.chains.concat()).collect();
+    let columns = parameter_draws(outcome);
     let count = columns.first().map_or(0, Vec::len);
     let ends = columns.iter().take(2 * SPREAD).flat_map(|column| {
         let mut order: Vec<usize> = (0..count).collect();
@@ -104,6 +103,30 @@ pub(super) fn check_ranges(
     let (findings, simulations) = problem.rare_ranges(fitted, &draws, host, stream)?;
     outcome.findings.extend(findings);
     Ok(simulations)
+}
+
+/// What simulating the solved terms at a central draw shows, and the simulations that it took.
+pub(super) fn check_solved(
+    problem: &Problem,
+    ways: &[Way],
+    outcome: &mut Outcome,
+    host: &dyn Host,
+    stream: Stream,
+) -> Result<u64, FitError> {
+    let (columns, solved) = (parameter_draws(outcome), problem.solved_terms(ways));
+    if solved.simulated.is_empty() || columns[0].is_empty() {
+        return Ok(0);
+    }
+    let central = most_central(&columns);
+    let parameters = columns.iter().map(|column| column[central]).collect();
+    let (findings, simulations) = simile_infer::check_solved(&solved, host, &parameters, stream)?;
+    outcome.findings.extend(findings);
+    Ok(simulations)
+}
+
+/// Each parameter's draws, chain after chain.
+fn parameter_draws(outcome: &Outcome) -> Vec<Vec<f64>> {
+    outcome.quantities.iter().filter(|q| !q.is_derived).map(|q| q.chains.concat()).collect()
 }
 
 /// The draw nearest the medians. Unlike the medians themselves, it never lies between two modes.

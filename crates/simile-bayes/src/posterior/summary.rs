@@ -8,6 +8,7 @@ use simile_infer::{Choice, Finding, Fit, Kind, Method, Outcome, Settings, Severi
 use super::Indexed;
 use crate::Problem;
 use crate::bind::TermUse;
+use crate::problem::Way;
 use crate::run::FORMAT;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -41,12 +42,24 @@ pub(crate) struct Summary {
 }
 
 impl Summary {
-    pub fn new(problem: &Problem, fit: &Fit, outcome: &Outcome, simulations: u64) -> Self {
+    pub fn new(problem: &Problem, ways: &[Way], fit: &Fit, outcome: &Outcome, simulations: u64) -> Self {
         let input = |message| Finding::new(Kind::Input, Severity::Warning, message);
         let mut findings: Vec<Finding> =
             outcome.findings.iter().cloned().chain(problem.warnings().into_iter().map(input)).collect();
+        for (usage, _) in problem.uses().iter().zip(ways).filter(|(_, way)| way.formula().is_some()) {
+            findings.retain(|finding| finding.message != usage.on_many_groups());
+        }
         findings.sort_by_key(|finding| finding.severity);
         let quantities = &outcome.quantities;
+        let term = |(usage, way): (&TermUse, &Way)| {
+            let mut usage = usage.clone();
+            usage.likelihood = Some(way.name(fit.settings().method).to_owned());
+            usage
+        };
+        let choices = ways
+            .iter()
+            .zip(&problem.model().checked.terms)
+            .flat_map(|(way, term)| way.choices(term, fit.settings()));
         Self {
             format: FORMAT,
             method: fit.settings().method,
@@ -63,9 +76,9 @@ impl Summary {
             chains: quantities[0].chains.len(),
             draws: quantities[0].chains[0].len(),
             findings,
-            terms: problem.uses().to_vec(),
+            terms: problem.uses().iter().zip(ways).map(term).collect(),
             settings: fit.settings().clone(),
-            choices: outcome.choices.clone(),
+            choices: choices.chain(outcome.choices.iter().cloned()).collect(),
             figures: outcome
                 .figures
                 .iter()

@@ -2,18 +2,24 @@
 
 use std::sync::Arc;
 
-use simile_infer::{Column, ExactTerm, Grid, Group, Row, SimulatedTerm, SimulatorError, Value};
-use simile_model::{Cells, ColumnUse, ExactLikelihood, Priors};
+use simile_infer::{Column, ExactTerm, Grid, Group, Row, SimulatedTerm, Value};
+use simile_model::{Cells, ColumnUse};
 
+use super::Way;
 use super::prior::ModelPrior;
-use crate::bind::{TermRows, groups};
+use crate::bind::groups;
 use crate::simulators::{Summariser, summarise};
 use crate::wording::counted;
 use crate::{Error, Problem, Result};
 
 impl Problem {
-    /// Fails if an `external` term has no simulator, or if there is nothing to fit.
+    /// With every `simulate` term simulated.
     pub(crate) fn inference(&self) -> Result<simile_infer::Problem> {
+        self.inference_by(&self.ways(false)?)
+    }
+
+    /// Fails if an `external` term has no simulator, or if there is nothing to fit.
+    pub(crate) fn inference_by(&self, ways: &[Way]) -> Result<simile_infer::Problem> {
         let (name, terms) = (self.model.name(), &self.model.checked.terms);
         if self.model.parameters().len() == 0 {
             return Err(Error::Input(format!("{name} has no parameters: declare one with `param`")));
@@ -22,9 +28,9 @@ impl Problem {
             return Err(Error::Input(format!("{name} has no terms: add an `observe` or a `simulate` term")));
         }
         let (mut exact, mut simulated) = (Vec::<Arc<dyn ExactTerm>>::new(), Vec::new());
-        for (index, (term, read)) in terms.iter().zip(&self.binding.terms).enumerate() {
-            match Observed::new(self.priors(), term, read) {
-                Some(observed) => exact.push(Arc::new(observed)),
+        for (index, way) in ways.iter().enumerate() {
+            match way.formula() {
+                Some(formula) => exact.push(formula.clone()),
                 None => simulated.push(self.simulated_term(index)?),
             }
         }
@@ -39,6 +45,17 @@ impl Problem {
             prior: Arc::new(ModelPrior::new(self.priors())),
             exact: Vec::new(),
             simulated: simulated.collect(),
+        }
+    }
+
+    /// The solved terms alone, as if they were simulated.
+    pub(crate) fn solved_terms(&self, ways: &[Way]) -> simile_infer::Problem {
+        let solved = (0..ways.len()).filter(|&index| matches!(ways[index], Way::Solved(..)));
+        let simulated = solved.filter_map(|index| self.simulated_term(index).ok()).collect();
+        simile_infer::Problem {
+            prior: Arc::new(ModelPrior::new(self.priors())),
+            exact: Vec::new(),
+            simulated,
         }
     }
 
@@ -90,7 +107,7 @@ impl Problem {
         })
     }
 
-    fn simulated_term(&self, index: usize) -> Result<SimulatedTerm> {
+    pub(super) fn simulated_term(&self, index: usize) -> Result<SimulatedTerm> {
         let (term, rows) = (&self.model.checked.terms[index], self.rows_as_read(index)?);
         if term.summaries.is_empty() {
             return Ok(reconciled(rows, term));
@@ -161,33 +178,4 @@ fn reconciled(written: SimulatedTerm, term: &simile_model::Term) -> SimulatedTer
         rows.readings.retain(|reading| reading.name != format!("bounds of {}", term.columns[column].name));
     }
     rows
-}
-
-/// An `observe` term: its rows, by their levels.
-struct Observed {
-    priors: Arc<Priors>,
-    groups: Vec<(Vec<(usize, usize)>, ExactLikelihood)>,
-}
-
-impl Observed {
-    /// None for a term that has no density.
-    fn new(priors: &Arc<Priors>, term: &simile_model::Term, read: &TermRows) -> Option<Self> {
-        let levels = &read.conditions()[read.given.len()..][..read.levels.len()];
-        let group = |(_, rows): (_, Vec<usize>)| {
-            let levels = read.levels.iter().map(|(grouping, levels)| (*grouping, levels[rows[0]] as usize));
-            Some((
-                levels.collect(),
-                ExactLikelihood::weighted(term, rows.iter().map(|&row| read.exact_row(row)))?,
-            ))
-        };
-        let groups = groups(levels, read.rows.len()).into_iter().map(group).collect::<Option<_>>()?;
-        Some(Self { priors: priors.clone(), groups })
-    }
-}
-
-impl ExactTerm for Observed {
-    fn log_likelihood(&self, parameters: &[f64]) -> std::result::Result<f64, SimulatorError> {
-        let inputs = |levels: &[_]| self.priors.inputs_at(parameters, levels.iter().copied());
-        Ok(self.groups.iter().map(|(levels, rows)| rows.log_likelihood(&inputs(levels))).sum())
-    }
 }

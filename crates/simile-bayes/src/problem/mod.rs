@@ -10,11 +10,14 @@ mod size;
 mod template;
 #[cfg(test)]
 mod tests;
+mod ways;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use simile_infer::{ExactTerm, Simulator, Value};
+
+pub(crate) use ways::Way;
 
 use crate::bind::{Binding, Replica, TermUse};
 use crate::simulators::{Simulators, Supplier};

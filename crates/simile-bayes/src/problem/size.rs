@@ -1,13 +1,12 @@
 //! How many parameters each method can take.
 
+use simile_infer::MOST_WITHOUT_GRADIENTS;
+
 use crate::{Error, Method, Problem, Result};
 
-/// The most values of parameters for a sampler without gradients, whose steps shrink as their number grows. A
-/// model with no index is not held to it: there, each parameter was written out on purpose.
-const MOST_WITHOUT_GRADIENTS: usize = 20;
-
 impl Problem {
-    /// Refuses a model whose groups are too many for the way in which it would be fitted.
+    /// Refuses a model whose groups are too many for the way in which it would be fitted. A model with no index
+    /// is not held to the limit: there, each parameter was written out on purpose.
     pub(crate) fn check_size(&self, inference: &simile_infer::Problem, method: Method) -> Result<()> {
         let (priors, dimension) = (self.priors(), self.priors().dimension());
         let indexed =
@@ -17,7 +16,11 @@ impl Problem {
         };
         let (why, mend) = match (method, inference.simulated.first()) {
             _ if dimension <= MOST_WITHOUT_GRADIENTS => return Ok(()),
-            (Method::Auto, None) => return Ok(()),
+            (Method::Auto, None) if self.supplied_exact.is_empty() => return Ok(()),
+            (Method::Auto, None) => (
+                "an exact term from outside the model has no gradient, and a sampler without one".to_owned(),
+                "Write that term in the model, as in `observe y ~ logpdf(…)`",
+            ),
             (Method::Auto, Some(term)) => (
                 format!("`{}` has to be simulated and counted, which", term.name),
                 "--method auto takes thousands if every term is exact or can be solved: `simile check` says what \

@@ -325,3 +325,26 @@ fn crossed_and_nested_groups_have_their_joint_density() {
     assert_close(inference.exact[0].log_likelihood(&at).unwrap(), expected);
     assert_eq!(problem.replicate(&at, 1).unwrap().data().column("z"), Some(vec![23.0, 32.0, 25.5].into()));
 }
+
+#[test]
+fn the_lasting_part_of_a_checkpoint_keeps_the_draws_of_nuts_and_adds_more() {
+    use simile_infer::{Fit, Settings};
+
+    let model =
+        Model::parse("param s ~ lognormal(0, 1)\nparam v[g] ~ normal(0, s)\nobserve y ~ normal(v[g], 1)")
+            .unwrap();
+    let data = Data::from_columns([("y", vec![1.5, -2.0, 0.3]), ("g", vec![1.0, 2.0, 3.0])]).unwrap();
+    let inference = Problem::new(&model, &data).unwrap().inference().unwrap();
+    let mut fit = Fit::new(&inference, Settings { ess: Some(400), ..Settings::default() }).unwrap();
+    fit.finish(&inference, &()).unwrap();
+    let before = fit.outcome(&inference);
+    let (mut fit, notice) = Fit::restore(&inference, fit.checkpoint().without_scratch()).unwrap();
+    assert!(notice.unwrap().contains("draws are all kept"));
+    fit.extend(3000);
+    fit.finish(&inference, &()).unwrap();
+    let after = fit.outcome(&inference);
+    let [old, new] = [&before, &after].map(|outcome| &outcome.quantities[0]);
+    assert!(old.chains.iter().zip(&new.chains).all(|(old, new)| new.starts_with(old)) && new.ess() >= 3000.0);
+    assert!(before.sampler.iter().zip(&after.sampler).all(|(old, new)| new.1[0].starts_with(&old.1[0])));
+    assert!((old.estimate.mean - new.estimate.mean).abs() < 4.0 * old.estimate.mcse_mean.unwrap());
+}

@@ -25,5 +25,6 @@ pub(crate) fn flags(settings: &Settings) -> Vec<String> {
         .chain(settings.sides.iter().map(side))
         .filter_map(|(name, value)| Some([format!("--{name}"), value?]))
         .flatten()
+        .chain((settings.would_solve() && !settings.solve).then(|| "--no-solve".to_owned()))
         .collect()
 }

@@ -13,4 +13,5 @@ mod programs;
 mod report;
 mod runs;
 mod simulate;
+mod solving;
 mod support;

@@ -9,6 +9,8 @@ mod exact;
 mod examples;
 mod groups;
 mod hard;
+mod hierarchies;
 mod recording;
+mod solved;
 mod support;
 mod verdict;

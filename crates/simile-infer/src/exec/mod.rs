@@ -1,5 +1,6 @@
 //! The problem as data, and all that is needed to have its simulations made.
 
+mod centred;
 mod error;
 mod job;
 mod neighbours;
@@ -8,6 +9,7 @@ mod problem;
 mod runner;
 mod simulator;
 
+pub use centred::{CentredPass, CentredPrior, Likelihood};
 pub use error::{BoxError, FitError, Result};
 pub use job::{CellSet, Job, Output, Parcel, Task};
 pub use neighbours::{NeighbourScore, Units};

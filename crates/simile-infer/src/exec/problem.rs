@@ -32,6 +32,19 @@ pub trait Prior: Send + Sync {
     /// The quantities that are reported beside the parameters.
     fn derived_names(&self) -> &[String];
     fn derived(&self, parameters: &[f64]) -> Vec<f64>;
+
+    /// The name under which each parameter is declared: `v` for `v[S01]`.
+    fn declared_names(&self) -> Vec<&str> {
+        self.names()
+            .iter()
+            .map(|name| name.split_once('[').map_or(&name[..], |(declared, _)| declared))
+            .collect()
+    }
+
+    /// The same prior with its gradient, if it has one.
+    fn centred(&self) -> Option<&dyn super::CentredPrior> {
+        None
+    }
 }
 
 /// A factor of the likelihood that can be computed exactly.

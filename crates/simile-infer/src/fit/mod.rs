@@ -6,6 +6,8 @@ mod checkpoint;
 mod choices;
 mod emulation;
 mod emulation_outcome;
+mod hamiltonian;
+mod hamiltonian_outcome;
 mod kernel;
 mod outcome;
 mod particles;
@@ -19,6 +21,8 @@ pub use at_point::{CellCount, LikelihoodAt, likelihood_at};
 pub use checkpoint::{Checkpoint, Format1, SCRATCH_VERSION};
 use emulation::Emulation;
 pub use emulation_outcome::EmulatorChecks;
+pub use hamiltonian::MOST_WITHOUT_GRADIENTS;
+use hamiltonian::{GradientFree, Hamiltonian};
 pub use kernel::kernel_fit;
 pub use outcome::Outcome;
 use restart::Restarts;
@@ -36,6 +40,10 @@ pub struct Fit {
     settings: Settings,
     /// Up to the end of the last whole step.
     simulations: u64,
+    /// For a target that is sampled by its gradient, in place of all that follows.
+    hamiltonian: Option<Box<Hamiltonian>>,
+    /// Why it is not, if it has one.
+    gradient_free: Option<GradientFree>,
     /// Where the search found that the posterior may be. Empty until it has ended.
     candidates: Vec<Candidate>,
     /// Only under [`Method::Emulator`].
@@ -49,6 +57,12 @@ impl Fit {
     pub fn step(&mut self, runner: &mut Runner) -> Result<()> {
         runner.begin_step(self.simulations);
         let context = &self.context(runner.problem);
+        if let Some(hamiltonian) = &mut self.hamiltonian {
+            // Gradients have a start and a warm-up of their own, which may show that they are of no use.
+            self.gradient_free = hamiltonian.step(runner, context)?;
+            self.hamiltonian.take_if(|_| self.gradient_free.is_some());
+            return Ok(());
+        }
         match (self.shortfall(context), &mut self.run, &mut self.emulation) {
             // The one rule that throws draws away: their cells, simulations, proposal or emulator fell short.
             (Some(shortfall), ..) => self.start_again(runner, context, shortfall)?,
@@ -86,7 +100,17 @@ impl Fit {
         let emulation =
             (settings.method == Method::Emulator).then(|| Emulation::new(problem, &settings, saved));
         let (candidates, run, restarts) = Default::default();
-        Ok(Self { emulation: emulation.transpose()?, settings, simulations: 0, candidates, run, restarts })
+        let (hamiltonian, gradient_free) = hamiltonian::choose(problem, &settings);
+        Ok(Self {
+            hamiltonian,
+            gradient_free,
+            emulation: emulation.transpose()?,
+            settings,
+            simulations: 0,
+            candidates,
+            run,
+            restarts,
+        })
     }
 
     pub fn settings(&self) -> &Settings {
@@ -100,6 +124,7 @@ impl Fit {
 
     pub fn is_finished(&self) -> bool {
         self.run.as_ref().is_some_and(|run| run.misfit.is_some())
+            || self.hamiltonian.as_ref().is_some_and(|own| own.has_enough)
     }
 
     /// Steps to the end.
@@ -114,6 +139,7 @@ impl Fit {
     /// Asks for `ess` effective draws, keeping all that there are.
     pub fn extend(&mut self, ess: usize) {
         self.settings.ess = Some(ess);
+        self.hamiltonian.iter_mut().for_each(|own| own.has_enough = false);
         if let Some(run) = &mut self.run {
             (run.has_enough, run.misfit) = (false, None);
             self.emulation.iter_mut().for_each(|emulation| emulation.reopen(&run.draws()));

@@ -31,6 +31,9 @@ impl Fit {
     /// What there is so far. Simulates nothing.
     pub fn outcome(&self, problem: &Problem) -> Outcome {
         let context = &self.context(problem);
+        if let Some(hamiltonian) = &self.hamiltonian {
+            return hamiltonian.outcome(context);
+        }
         let Some(run) = &self.run else {
             let draws = Draws::new(problem.dimension(), self.settings.chains());
             return Outcome { quantities: Quantity::all(&*problem.prior, &draws), ..Outcome::default() };
@@ -53,6 +56,7 @@ impl Fit {
         outcome.choices =
             plan_choices(problem, scheme, plan, Purpose::Estimates, variance, binning.as_ref(), refinements);
         outcome.choices.extend(sampler_choices(&run.sampler, context));
+        outcome.choices.extend(self.gradient_free.map(super::GradientFree::choice));
         let mut diagnoses = diagnoses(context, run, &draws, &outcome, binning.as_ref());
         if let Some(emulation) = &self.emulation {
             diagnoses = emulation.diagnoses(context, diagnoses);

@@ -55,6 +55,9 @@ impl Method {
 pub struct Settings {
     pub method: Method,
     pub seed: u64,
+    /// Whether bodies that are known distributions are solved. Runs that were stored without it solve nothing.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub solve: bool,
     pub chains: Option<usize>,
     /// For each chain. With `ess` too, the least to take.
     pub draws: Option<usize>,
@@ -111,6 +114,11 @@ impl Settings {
         // The emulator predicts each cell as a share of what the others leave, so they must not cross.
         let may_cross = self.method != Method::Emulator;
         Scheme { may_cross, ..Scheme::new(problem, estimator, self.intervals, self.simulations) }
+    }
+
+    /// Whether bodies are solved unless the user forbids it. Asking for cells or simulations asks for counting.
+    pub fn would_solve(&self) -> bool {
+        self.method == Method::Auto && self.intervals.is_none() && self.simulations.is_none()
     }
 
     pub fn chains(&self) -> usize {

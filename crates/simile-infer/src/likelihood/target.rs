@@ -110,7 +110,6 @@ impl<'a> Target<'a> {
     }
 
     /// The log likelihood, with its derivative for each parameter added to `slopes`, if every factor has one.
-    #[cfg_attr(not(test), expect(dead_code, reason = "no sampler follows gradients yet"))]
     pub fn gradient(&self, parameters: &[f64], slopes: &mut [f64]) -> Option<f64> {
         let mut of_factor = |factor: &dyn Factor| {
             let Some(places) = factor.reads() else { return factor.gradient(parameters, slopes) };

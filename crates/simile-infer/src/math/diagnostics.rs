@@ -7,6 +7,7 @@
 //! Every diagnostic is `None` when a draw is not finite, when all draws are equal, or when the chains are too
 //! short: R-hat needs four draws in each, and the others six. Chains of unequal length are cut to the shortest.
 
+use super::numeric::dot;
 use realfft::RealFftPlanner;
 use realfft::num_complex::Complex;
 use serde::{Deserialize, Deserializer, Serialize};
@@ -318,16 +319,6 @@ fn centre(values: &mut [f64]) -> f64 {
     let mean = first + values.iter().map(|value| value - first).sum::<f64>() / values.len() as f64;
     values.iter_mut().for_each(|value| *value -= mean);
     mean
-}
-
-/// Keeps eight sums, so that the loop is vectorised. The slices are equally long.
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());
-    let mut sums = [0.0; 8];
-    for (a, b) in a_blocks.iter().zip(b_blocks) {
-        sums = std::array::from_fn(|lane| sums[lane] + a[lane] * b[lane]);
-    }
-    sums.iter().sum::<f64>() + a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum::<f64>()
 }
 
 fn sorted(mut values: Vec<f64>) -> Vec<f64> {

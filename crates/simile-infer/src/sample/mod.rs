@@ -3,6 +3,7 @@
 mod draws;
 mod metropolis;
 mod mixture;
+pub mod nuts;
 mod proposal;
 mod quantity;
 mod smc;

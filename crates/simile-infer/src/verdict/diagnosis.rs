@@ -75,6 +75,14 @@ pub enum Diagnosis {
         count: usize,
     },
     UnseenModes,
+    Divergences {
+        count: usize,
+        draws: usize,
+    },
+    SaturatedDepth {
+        count: usize,
+        draws: usize,
+    },
     ParticlesMissedMode,
     EvidenceDisagrees {
         error: f64,
@@ -115,6 +123,8 @@ impl Diagnosis {
             Self::BiasedEstimate { .. } => Kind::BiasedEstimate,
             Self::Uninformed { .. } => Kind::Uninformed,
             Self::SeveralModes { .. } | Self::UnseenModes => Kind::SeveralModes,
+            Self::Divergences { .. } => Kind::Divergences,
+            Self::SaturatedDepth { .. } => Kind::TreeDepth,
             Self::PoorFit(_) => Kind::PoorFit,
             Self::Truncated { input: Some(_), .. } => Kind::PressesOnBox,
             Self::Truncated { input: None, .. } | Self::PoorEmulator { .. } => Kind::PoorEmulator,
@@ -128,6 +138,12 @@ impl Diagnosis {
             Self::FailedSimulations { share, rows, .. } if share * rows as f64 <= GRAVE_FAILURES => {
                 Severity::Warning
             }
+            Self::Divergences { count, draws }
+                if count as f64 <= super::TOLERATED_DIVERGENCES * draws as f64 =>
+            {
+                Severity::Note
+            }
+            Self::SaturatedDepth { .. } => Severity::Warning,
             Self::EndlessLoop { share, .. } if share <= GRAVE_LOOPS => Severity::Warning,
             _ => Severity::Distrust,
         }

@@ -27,6 +27,8 @@ pub enum Kind {
     PoorFit,
     PoorEmulator,
     PressesOnBox,
+    Divergences,
+    TreeDepth,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -35,8 +35,11 @@ pub fn misfit(runner: &mut Runner, draws: &Draws, stream: Stream) -> Result<Vec<
     let points = draws.thinned(4000);
     let posterior = Gaussian::of_draws(&points, 0.05);
     let nearest = points.iter().min_by(|a, b| posterior.distance(a).total_cmp(&posterior.distance(b)));
-    let parameters: Arc<[f64]> = problem.prior.parameters(nearest.unwrap_or(&points[0])).into();
-    let mut findings = Vec::new();
+    misfit_at(runner, &problem.prior.parameters(nearest.unwrap_or(&points[0])).into(), stream)
+}
+
+pub fn misfit_at(runner: &mut Runner, parameters: &Arc<[f64]>, stream: Stream) -> Result<Vec<Misfit>> {
+    let (problem, mut findings) = (runner.problem, Vec::new());
     for (index, term) in problem.simulated.iter().enumerate().filter(|(_, term)| term.rows() >= FEWEST_ROWS) {
         let order = |(group, observed): (usize, &Group)| {
             let rows = (50 * observed.units() as u64).clamp(500, 2_000_000);

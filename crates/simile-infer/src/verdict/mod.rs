@@ -7,9 +7,11 @@ mod diagnosis;
 mod emulator;
 mod finding;
 mod misfit;
+mod solved;
 
 #[cfg(test)]
 mod tests;
+mod trajectories;
 mod truncation;
 mod uninformed;
 mod words;
@@ -20,6 +22,8 @@ pub use diagnosis::{Diagnosis, Freedom};
 pub use emulator::{Change, EmulatorCheck, Fault};
 pub use finding::{Finding, Kind, Severity};
 pub use misfit::{Misfit, misfit};
+pub use solved::check_solved;
+pub use trajectories::{TOLERATED_DIVERGENCES, modes, trajectories};
 pub use truncation::{Breach, breach};
 pub use uninformed::uninformed;
-pub use words::change_in_words;
+pub use words::{change_in_words, list};

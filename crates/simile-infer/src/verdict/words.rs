@@ -120,6 +120,19 @@ impl Diagnosis {
                 "the posterior has {count} separate regions of high density, so a mean may lie between them. The \
                  chains move among those that were found; `--method smc` looks for them in another way"
             ),
+            Self::Divergences { count, draws } => format!(
+                "{count} of the {draws} trajectories diverged{}",
+                match self.distrusts() {
+                    true => ", so the chains may have missed a region where the posterior curves sharply. Look for a \
+                             scale that the data allow to reach 0, or a parameter that sets where the values start or \
+                             end, and give it a firmer prior",
+                    false => ", which is too few to move an estimate. `divergent__` in draws.csv marks them",
+                }
+            ),
+            Self::SaturatedDepth { count, draws } => format!(
+                "{count} of the {draws} trajectories reached the greatest tree depth, so the chains move slowly. Look \
+                 for parameters of which the data fix only a combination, or for a step in the likelihood"
+            ),
             Self::UnseenModes => {
                 "the posterior has many separate peaks, and the search was still finding new ones when it ended, so \
                  the chains may have missed some. Narrow the priors, or use --method smc with a high --ess"
@@ -226,7 +239,7 @@ pub fn change_in_words(problem: &Problem, Change { quantity, is_spread, size, er
 }
 
 /// `a, b, c and 4 more`
-fn list(items: impl ExactSizeIterator<Item = String>) -> String {
+pub fn list(items: impl ExactSizeIterator<Item = String>) -> String {
     const SHOWN: usize = 5;
     let (more, shown) = (items.len().saturating_sub(SHOWN), items.take(SHOWN).collect::<Vec<_>>().join(", "));
     if more == 0 { shown } else { format!("{shown} and {more} more") }

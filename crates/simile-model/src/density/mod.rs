@@ -19,7 +19,7 @@ use special::{
 };
 pub(crate) use special::{ln_add, ln_logistic};
 
-use crate::{Family, Observation};
+use crate::Family;
 
 /// A family with valid arguments.
 #[derive(Clone, Debug)]
@@ -35,44 +35,31 @@ pub struct Distribution {
 
 impl Distribution {
     /// None if an argument is outside its domain. Arguments are in the order that [`Family`] gives.
-    pub fn new(family: Family, arguments: &[f64]) -> Option<Self> {
-        Self::after(None, family, arguments)
-    }
-
-    /// As `new`, with the constant of `previous`, of the same family, if it still holds. In a regression
-    /// only the location changes from row to row.
-    pub(crate) fn after(previous: Option<&Self>, family: Family, values: &[f64]) -> Option<Self> {
+    pub fn new(family: Family, values: &[f64]) -> Option<Self> {
         if !values.iter().enumerate().all(|(index, &x)| family.formal(index).2.holds(x)) {
             return None;
         }
         let arguments: [f64; 3] = std::array::from_fn(|index| values.get(index).copied().unwrap_or(0.0));
         let [a, b, c] = arguments;
         let mut shares = Vec::new();
-        let kept = |read: &[usize]| {
-            let same =
-                |previous: &&Self| read.iter().all(|&index| previous.arguments[index] == arguments[index]);
-            previous.filter(same).map(|previous| previous.constant)
-        };
         let constant = match family {
             Family::Normal
             | Family::Lognormal
             | Family::Logistic
             | Family::Gumbel
             | Family::Gev
-            | Family::GenPareto => kept(&[1]).unwrap_or_else(|| -b.ln()),
-            Family::Laplace => kept(&[1]).unwrap_or_else(|| -LN_2 - b.ln()),
+            | Family::GenPareto => -b.ln(),
+            Family::Laplace => -LN_2 - b.ln(),
             Family::Uniform => -(b - a).ln(),
             Family::Triangular if a <= c && c <= b => LN_2 - (b - a).ln(),
             Family::Triangular => return None,
             Family::Exponential => a.ln(),
-            Family::Gamma => kept(&[0]).unwrap_or_else(|| gamma_peak(a)),
-            Family::Weibull | Family::Loglogistic => kept(&[0]).unwrap_or_else(|| a.ln()),
+            Family::Gamma => gamma_peak(a),
+            Family::Weibull | Family::Loglogistic => a.ln(),
             Family::Beta => -ln_beta(a, b),
-            Family::StudentT => {
-                kept(&[0, 2]).unwrap_or_else(|| -ln_beta(0.5 * a, 0.5) - 0.5 * a.ln() - c.ln())
-            }
-            Family::Cauchy => kept(&[1]).unwrap_or_else(|| -PI.ln() - b.ln()),
-            Family::InvGaussian => kept(&[1]).unwrap_or_else(|| 0.5 * b.ln() - LN_SQRT_2PI),
+            Family::StudentT => -ln_beta(0.5 * a, 0.5) - 0.5 * a.ln() - c.ln(),
+            Family::Cauchy => -PI.ln() - b.ln(),
+            Family::InvGaussian => 0.5 * b.ln() - LN_SQRT_2PI,
             Family::Bernoulli | Family::Binomial | Family::Poisson | Family::NegBinomial => 0.0,
             Family::Categorical => {
                 let total: f64 = values.iter().sum();
@@ -171,17 +158,6 @@ impl Distribution {
     fn room(&self, lo: f64, hi: f64) -> f64 {
         let (first, last) = self.support();
         (lo - first).min(last - hi)
-    }
-
-    pub(crate) fn ln_probability(&self, observation: Observation) -> f64 {
-        match observation {
-            Observation::Exact(x) => self.ln_pdf(x),
-            Observation::Within(lo, hi) if self.family.counts() => {
-                self.ln_between(lo.ceil() - 1.0, hi.ceil() - 1.0)
-            }
-            // An open end at zero arrives as the next number up, below which a steep density has real mass.
-            Observation::Within(lo, hi) => self.ln_between(if lo.is_subnormal() { 0.0 } else { lo }, hi),
-        }
     }
 
     fn tails(&self, x: f64) -> Tails {

@@ -2,6 +2,7 @@
 
 mod families;
 mod generated;
+mod observed;
 mod priors;
 mod rules;
 mod support;

@@ -123,7 +123,10 @@ impl Format1 {
             }
             State::Emulation { saved, .. } => (saved.map(|saved| saved.emulator), None),
         };
-        Checkpoint { lasting: Lasting { settings, simulations, emulator, sampling }, scratch: None }
+        Checkpoint {
+            lasting: Lasting { settings, simulations, emulator, sampling, nuts: None },
+            scratch: None,
+        }
     }
 }
 

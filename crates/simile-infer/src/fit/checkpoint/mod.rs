@@ -4,6 +4,7 @@
 
 mod format_1;
 mod lasting;
+mod nuts;
 mod schema;
 
 use std::sync::Arc;
@@ -24,6 +25,9 @@ use crate::verdict::Breach;
 
 /// Raise this with any change to the working types, or to what a step makes of them or of a job.
 pub const SCRATCH_VERSION: u32 = 1;
+
+const DRAWS_KEPT: &str =
+    "the run was saved by another release. Its draws are all kept, and their checks are made again";
 
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Checkpoint {
@@ -53,6 +57,7 @@ impl Fit {
             simulations: self.simulations,
             emulator: self.emulator().cloned(),
             sampling: lasting::store(self),
+            nuts: self.hamiltonian.as_deref().and_then(nuts::store),
         };
         Checkpoint {
             lasting,
@@ -62,7 +67,7 @@ impl Fit {
 
     /// The fit and, if its scratch part could not be used, what that means for the user.
     pub fn restore(problem: &Problem, checkpoint: Checkpoint) -> Result<(Self, Option<&'static str>)> {
-        let Checkpoint { lasting: Lasting { settings, simulations, emulator, sampling }, scratch } =
+        let Checkpoint { lasting: Lasting { settings, simulations, emulator, sampling, nuts }, scratch } =
             checkpoint;
         let scratch = scratch.filter(|(version, _)| *version == SCRATCH_VERSION);
         if let Some(mut fit) =
@@ -78,7 +83,15 @@ impl Fit {
                 }
                 None => {}
             }
+            if let Some((own, mut stored)) = fit.hamiltonian.as_mut().zip(nuts) {
+                own.kept = nuts::kept(d, &mut stored)?;
+            }
             return Ok((fit, None));
+        }
+        if let Some(stored) = nuts {
+            let fit = Self { simulations, gradient_free: None, ..Self::new(problem, settings)? };
+            let hamiltonian = Some(Box::new(nuts::restore(&fit.context(problem), stored)?));
+            return Ok((Self { hamiltonian, ..fit }, Some(DRAWS_KEPT)));
         }
         Self::from_lasting(problem, settings, simulations, emulator, sampling)
     }
@@ -95,7 +108,7 @@ impl Fit {
             let notice = "the run was saved by another release before its first draw, so its start and warm-up are done again";
             return Ok((fit, Some(notice)));
         };
-        fit.restarts = Restarts::barred();
+        (fit.restarts, fit.hamiltonian) = (Restarts::barred(), None);
         if let Some((emulation, saved)) =
             fit.emulation.as_mut().and_then(|own| own.saved.clone().map(|saved| (own, saved)))
         {
@@ -103,8 +116,6 @@ impl Fit {
             emulation.trial = Some(Trial { breach, ..Trial::new(saved.clone(), saved.emulator.plan()) });
         }
         fit.run = Some(lasting::restore(&fit.context(problem), sampling)?);
-        let notice =
-            "the run was saved by another release. Its draws are all kept, and their checks are made again";
-        Ok((fit, Some(notice)))
+        Ok((fit, Some(DRAWS_KEPT)))
     }
 }

@@ -17,7 +17,34 @@ pub struct Lasting {
     pub emulator: Option<Arc<Emulator>>,
     /// Once a draw is kept.
     pub sampling: Option<Sampling>,
+    /// In place of that, for the no-U-turn sampler.
+    #[serde(default)]
+    pub nuts: Option<StoredNuts>,
 }
+
+/// The kept draws, and the frozen sampler. Each chain goes on from its last draw.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StoredNuts {
+    pub traces: Vec<StoredTrace>,
+    /// For each chain and draw.
+    pub trajectories: Vec<Vec<StoredTrajectory>>,
+    pub centring: Vec<f64>,
+    /// The metric: a scale for each position, and orthonormal directions with the factors that stretch them.
+    pub scales: Vec<f64>,
+    pub directions: Vec<(Vec<f64>, f64)>,
+    pub step: f64,
+    /// The means and standard deviations of the positions in each mode, if there are several, and the draws in each.
+    pub modes: Vec<(Vec<f64>, Vec<f64>)>,
+    pub visits: Vec<usize>,
+    /// Iterations of each chain before its first draw.
+    pub warmup: usize,
+    pub has_unseen_modes: bool,
+}
+
+/// The acceptance, depth and steps; how it ended (0 turned, 1 at the greatest depth, 2 diverged, 3 at an edge); and
+/// the energy.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StoredTrajectory(pub f64, pub u32, pub u32, pub usize, pub f64);
 
 /// The kept draws, and what more of them need. Each chain goes on from its last draw.
 #[derive(Debug, Serialize, Deserialize)]

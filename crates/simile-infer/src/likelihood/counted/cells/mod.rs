@@ -8,6 +8,7 @@ mod lattice;
 mod layout;
 mod masses;
 mod members;
+mod recorded;
 mod scale;
 mod steps;
 
