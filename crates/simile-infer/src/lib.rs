@@ -17,7 +17,7 @@ pub use exec::{
 };
 pub use fit::{
     CellCount, Checkpoint, EmulatorChecks, Fit, Format1, LikelihoodAt, MOST_WITHOUT_GRADIENTS, Method,
-    Outcome, SCRATCH_VERSION, Settings, kernel_fit, likelihood_at,
+    Outcome, SCRATCH_VERSION, Settings, Stop, kernel_fit, likelihood_at,
 };
 pub use likelihood::Bandwidth;
 pub use likelihood::counted::cells::{Lattice, censoring_limits};

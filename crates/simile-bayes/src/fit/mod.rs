@@ -9,7 +9,7 @@ mod setters;
 use std::path::Path;
 use std::time::{Duration, Instant};
 
-use simile_infer::{Finding, Fit, FitError, Journal, Kind, Method, Runner, Settings, Severity, Stream};
+use simile_infer::{Fit, FitError, Journal, Method, Runner, Settings, Stop, Stream};
 
 pub(crate) use host::{Host, fit_error};
 pub use options::{FitOptions, ResumeOptions};
@@ -124,12 +124,16 @@ impl Work<'_> {
         })?;
         let host = Host::new(self.control, limit, self.folder).on(cluster.as_ref());
         let mut runner = Runner::new(&self.inference, &host, journal);
+        let (start, before) = (Instant::now(), fit.simulations());
         self.advance(&mut fit, &mut runner)?;
 
-        let mut outcome = fit.outcome(&self.inference);
-        if !fit.is_finished() {
-            outcome.findings.insert(0, unfinished(host.is_interrupted(), limit, self.folder.is_some()));
-        }
+        let mut outcome = if fit.is_finished() {
+            fit.outcome(&self.inference)
+        } else {
+            let speed = runner.simulations().saturating_sub(before) as f64 / start.elapsed().as_secs_f64();
+            let limit = limit.filter(|_| !host.is_interrupted());
+            fit.unfinished_outcome(&runner, Stop { limit, is_saved: self.folder.is_some(), speed })
+        };
         let host = Host::new(self.control, None, None);
         let stream = Stream::new(fit.settings().seed).named("predictive");
         let checks =
@@ -193,14 +197,4 @@ impl Work<'_> {
 fn default_max_time(settings: &Settings) -> Option<Duration> {
     (matches!(settings.method, Method::Auto | Method::Counted) && settings.draws.is_none())
         .then_some(DEFAULT_MAX_TIME)
-}
-
-fn unfinished(is_interrupted: bool, limit: Option<Duration>, is_saved: bool) -> Finding {
-    let cause = match limit.filter(|_| !is_interrupted) {
-        Some(limit) => format!("its time limit of {limit:?} ran out"),
-        None => "it was interrupted".to_owned(),
-    };
-    let remedy =
-        if is_saved { "`simile resume RUN` carries on" } else { "Save it and resume, or allow more time" };
-    Finding::new(Kind::Unfinished, Severity::Distrust, format!("the run is unfinished: {cause}. {remedy}"))
 }

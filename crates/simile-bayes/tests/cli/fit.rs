@@ -178,3 +178,16 @@ fn a_fractional_number_of_trials_names_the_draws_line() {
     folder.run("simulate model.sim --at n=2.5").refused(phrase);
     folder.run("simulate model.sim --at n=3").success();
 }
+
+#[test]
+fn a_fit_with_no_draw_by_its_time_limit_shows_its_best_point_and_its_prospects() {
+    let model =
+        "param a ~ normal(0, 2)\nparam b ~ normal(0, 2)\nsimulate y given x { y = normal(a + b * x, 1) }";
+    let rows: String =
+        (0..5000).map(|i| format!("{i}e-3,{}\n", f64::from(i).sin() + f64::from(i) / 1e3)).collect();
+    let folder = Folder::with(model, &format!("x,y\n{rows}"));
+    let outcome = folder
+        .run(&format!("{FIT} --method counted --max-time 3s"))
+        .prints("best point so far (rough): a = ");
+    assert_eq!(outcome.says("it needs roughly").says("fewer than their 5000 combinations").code, Some(3));
+}

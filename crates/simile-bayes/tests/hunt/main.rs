@@ -53,7 +53,6 @@ fn quick_cases() -> impl Iterator<Item = Case> {
 }
 
 #[test]
-#[ignore = "seed 8 is distrusted, though its model is right"]
 fn the_first_problems_are_right_or_distrusted() {
     for case in quick_cases().take(5) {
         let judgement = fit_and_judge(&case, &options());

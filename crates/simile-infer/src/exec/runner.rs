@@ -91,13 +91,25 @@ pub struct Runner<'a> {
     journal_saved: Instant,
     /// Simulations between two words with the host; follows the measured speed.
     chunk: u64,
+    /// The best point that the start has come to, to show if it is stopped.
+    best: Option<Vec<f64>>,
 }
 
 impl<'a> Runner<'a> {
     pub fn new(problem: &'a Problem, host: &'a dyn Host, replay: Journal) -> Self {
         let now = Instant::now();
         let (progress, journal) = Default::default();
-        Self { problem, host, progress, replay, journal, step_start: now, journal_saved: now, chunk: 1 << 12 }
+        Self {
+            problem,
+            host,
+            progress,
+            replay,
+            journal,
+            step_start: now,
+            journal_saved: now,
+            chunk: 1 << 12,
+            best: None,
+        }
     }
 
     pub(crate) fn begin_step(&mut self, simulations: u64) {
@@ -113,6 +125,14 @@ impl<'a> Runner<'a> {
     pub fn report(&mut self, stage: &'static str, fraction: Option<f64>) {
         self.progress = Progress { stage, fraction, ..self.progress };
         self.host.progress(&self.progress);
+    }
+
+    pub(crate) fn note_best(&mut self, point: &[f64]) {
+        self.best = Some(point.to_vec());
+    }
+
+    pub(crate) fn best(&self) -> Option<&Vec<f64>> {
+        self.best.as_ref()
     }
 
     pub fn check_stop(&self) -> Result<()> {

@@ -7,6 +7,7 @@ use crate::fit::Settings;
 use crate::likelihood::Target;
 use crate::likelihood::counted::Place;
 use crate::likelihood::counted::cells::Fineness;
+use crate::likelihood::counted::cells::Site;
 use crate::math::stream::Stream;
 
 /// One estimate can afford far less noise than each of a chain's thousands.
@@ -47,8 +48,8 @@ pub fn likelihood_at(runner: &mut Runner, settings: &Settings, parameters: &[f64
     let scheme = settings.scheme(problem);
     scheme.check(problem)?;
     runner.report("simulating", None);
-    let (mut plan, unit_variances, _) =
-        scheme.plan(runner, &parameters, Fineness::FINE, stream.named("plan"))?;
+    let (mut plan, unit_variances) =
+        scheme.plan(runner, &Site::at(parameters.clone()), Fineness::FINE, stream.named("plan"))?;
     scheme.size(problem, &mut plan, &unit_variances, VARIANCE);
     let known = Target::known(problem);
     let evaluation = known.times(&plan).simulate_at(runner, &parameters, stream)?;

@@ -161,9 +161,14 @@ impl Chains {
         warmup as f64 + for_ess.max(settings.draws().unwrap_or(0) as f64)
     }
 
+    /// The kept draws or, if there are none yet, those of this window of warm-up.
+    pub fn latest_draws(&self) -> &Draws {
+        if self.draws.per_chain() > 0 { &self.draws } else { self.warmup.draws() }
+    }
+
     /// The posterior as the latest draws show it, which may be far narrower than the pilot's cells could.
     pub fn spread(&self) -> Option<Gaussian> {
-        let draws = if self.warmup.is_done() { &self.draws } else { self.warmup.draws() };
+        let draws = self.latest_draws();
         let moves = draws.acceptance() * (draws.per_chain() * draws.chains()) as f64;
         (moves >= FEWEST_MOVES).then(|| Gaussian::of_draws(&draws.thinned(2000), 1.0))
     }

@@ -2,7 +2,7 @@
 
 use super::run::{Context, Sampler};
 use crate::exec::{Choice, Grid, Problem};
-use crate::likelihood::counted::cells; // keep
+use crate::likelihood::counted::cells;
 use crate::likelihood::counted::{BinningError, Estimator, Plan, Resolution, Scheme};
 use crate::math::numeric::{quantile, show_count, show_rounded, sorted};
 

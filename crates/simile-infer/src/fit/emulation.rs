@@ -10,12 +10,12 @@ use crate::exec::{FitError, Problem, Result, Runner};
 use crate::fit::Settings;
 use crate::likelihood::Target;
 use crate::likelihood::counted::{BinningError, Loss, Plan, measure_variances, refine};
-use crate::likelihood::emulated::size_design; // keep
+use crate::likelihood::emulated::size_design;
 use crate::likelihood::emulated::{Build, DesignSize, Emulated, Emulator, Region};
 use crate::math::gaussian::Gaussian;
 use crate::sample::Draws;
 use crate::start::{Candidate, Pilot};
-use crate::verdict::breach; // keep
+use crate::verdict::breach;
 use crate::verdict::{Breach, EmulatorCheck};
 
 const MOST_DESIGNS: usize = 3;
@@ -136,15 +136,17 @@ impl Emulation {
         runner.report("laying out the design", None);
         let history = History { designs: next.history.designs + 1, ..next.history };
         let stream = context.stream.named("design").child(history.designs);
-        let points = pilot.draws(stream.named("spread")).into_iter().chain(next.draws);
+        let points = pilot.survey.draws(stream.named("spread")).into_iter().chain(next.draws);
         let parameters: Vec<Vec<f64>> = points.map(|point| problem.prior.parameters(&point)).collect();
         let region = Region::new(&*problem.prior, &settings.sides)?
             .around(&parameters, WIDENING.powi(history.widenings));
 
-        let centre: Arc<[f64]> = problem.prior.parameters(&pilot.modes[0].centre).into();
+        let centre: Arc<[f64]> = problem.prior.parameters(&pilot.survey.components[0].centre).into();
         let (mut plan, unit_variances) = match next.plan {
-            Some(mut plan) => measure_variances(runner, &mut plan, &centre, stream.named("costs"))
-                .map(|seen| (plan, seen))?,
+            Some(mut plan) => {
+                measure_variances(runner, &mut plan, &pilot.survey.site(problem).pool, stream.named("costs"))
+                    .map(|seen| (plan, seen))?
+            }
             None => (pilot.plan.clone(), pilot.unit_variances.clone()),
         };
         let (scheme, effort) = (settings.scheme(problem), EFFORT.powi(history.failures));
@@ -201,7 +203,8 @@ impl Emulation {
             is_near = trial.breach.is_none() && fault.is_none_or(|fault| fault.is_slight());
             let matters = |error: &BinningError| {
                 let cells: Vec<_> = error.cells.iter().collect();
-                error.beyond(REFINING, 0.0).is_some()
+                cells.iter().any(|cell| cell.is_uneven)
+                    || error.beyond(REFINING, 0.0).is_some()
                     || Loss::beyond(&cells, 3.0 * REFINING.powi(2)).is_some()
             };
             let error = check.binning().filter(|error| is_near && matters(error));

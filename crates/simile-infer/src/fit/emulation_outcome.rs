@@ -8,9 +8,9 @@ use super::emulation::{Emulation, Trial};
 use super::run::Context;
 use crate::exec::{Choice, Problem};
 use crate::fit::Settings;
-use crate::likelihood::emulated::Input; // keep
+use crate::likelihood::emulated::Input;
 use crate::math::numeric::{mean, show_count, show_rounded, sorted};
-use crate::verdict::{self, Freedom, change_in_words}; // keep
+use crate::verdict::{self, Freedom, change_in_words};
 use crate::verdict::{Change, Diagnosis, EmulatorCheck, Kind};
 
 /// How an emulator was built and checked, for its report. Pairs are (simulated, predicted).

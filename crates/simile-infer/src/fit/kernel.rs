@@ -6,11 +6,11 @@ use super::restart::Restarts;
 use super::run::Context;
 use crate::exec::{Host, Journal, Problem, Result, Runner};
 use crate::fit::Settings;
-use crate::likelihood::Factor as _; // keep
+use crate::likelihood::Factor as _;
 use crate::likelihood::{Bandwidth, Evaluation, Kernel};
 use crate::math::gaussian::Gaussian;
 use crate::sample::{Mixture, Proposal, Quantity};
-use crate::verdict; // keep
+use crate::verdict;
 
 const DEFAULT_SIMULATIONS: u64 = 100_000;
 

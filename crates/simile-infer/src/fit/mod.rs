@@ -14,6 +14,7 @@ mod particles;
 mod restart;
 mod run;
 mod settings;
+mod unfinished;
 
 use std::sync::Arc;
 
@@ -29,11 +30,12 @@ use restart::Restarts;
 use run::{Context, Run};
 use serde::{Deserialize, Serialize};
 pub use settings::{Method, Settings};
+pub use unfinished::Stop;
 
 use crate::exec::{Host, Journal, Problem, Result, Runner};
 use crate::likelihood::emulated::Emulator;
 use crate::start::{Candidate, search};
-use crate::verdict::misfit; // keep
+use crate::verdict::misfit;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Fit {

@@ -7,7 +7,7 @@ use super::{EmulatorChecks, Fit};
 use crate::exec::{Choice, Problem};
 use crate::likelihood::counted::BinningError;
 use crate::sample::{Draws, Quantity};
-use crate::verdict; // keep
+use crate::verdict;
 use crate::verdict::{Diagnosis, Finding};
 
 #[derive(Clone, Debug, Default)]

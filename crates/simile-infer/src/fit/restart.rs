@@ -110,10 +110,11 @@ impl Fit {
             }
         };
         let context = Context::new(old.problem, &old.settings, restarts, old.emulated.clone());
-        let centre = old.problem.prior.parameters(&sketch.centre).into();
+        let pool: Vec<_> =
+            run.latest_points().iter().map(|point| old.problem.prior.parameters(point).into()).collect();
         let unit_variances = match seen {
             Some(seen) => seen,
-            None => measure_variances(runner, &mut plan, &centre, context.run_stream().named("costs"))?,
+            None => measure_variances(runner, &mut plan, &pool, context.run_stream().named("costs"))?,
         };
         let mut run = Run::start(runner, &context, sketch, (plan, unit_variances), proposal)?;
         if let (true, Sampler::Chains(chains)) = (is_tuned, &mut run.sampler) {

@@ -16,6 +16,7 @@ use crate::math::gaussian::Gaussian;
 use crate::math::numeric::show_count;
 use crate::math::stream::Stream;
 use crate::sample::{Draws, Proposal};
+use crate::start::POOL;
 use crate::start::{Candidate, Pilot};
 use crate::verdict::Misfit;
 
@@ -50,8 +51,6 @@ pub struct Run {
 /// The posterior, as far as it was known before the run.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sketch {
-    /// A point of high density.
-    pub centre: Vec<f64>,
     pub spread: Gaussian,
     pub modes: usize,
     pub has_unseen_modes: bool,
@@ -111,14 +110,13 @@ impl Run {
             None => candidates,
         };
         let pilot = Pilot::run(runner, &known, &context.scheme, starts, context.stream)?;
-        let mixture = pilot.mixture(&pilot.ridges(runner, &known, context.stream.named("ridges"))?);
         let sketch = Sketch {
-            centre: pilot.modes[0].centre.clone(),
-            spread: pilot.spread(context.stream.named("spread")),
-            modes: pilot.separate_modes(0.01),
+            spread: pilot.survey.spread(context.stream.named("spread")),
+            modes: pilot.modes(),
             has_unseen_modes: pilot.has_unseen_modes,
             log_evidence: pilot.log_evidence(),
         };
+        let mixture = pilot.survey.mixture();
         let run =
             Self::start(runner, context, sketch, (pilot.plan, pilot.unit_variances), Proposal::new(mixture))?;
         run.announce_work(runner, context);
@@ -197,6 +195,21 @@ impl Run {
         match &self.sampler {
             Sampler::Chains(chains) => Cow::Borrowed(&chains.draws),
             Sampler::Particles(particles) => Cow::Owned(particles.draws()),
+        }
+    }
+
+    /// A few of the points that the sampler has lately been at.
+    pub fn latest_points(&self) -> Vec<&[f64]> {
+        match &self.sampler {
+            Sampler::Chains(chains) => chains.latest_draws().thinned(POOL),
+            Sampler::Particles(own) => {
+                let particles = &own.population.particles;
+                particles
+                    .iter()
+                    .step_by(particles.len().div_ceil(POOL))
+                    .map(|particle| &particle.point[..])
+                    .collect()
+            }
         }
     }
 

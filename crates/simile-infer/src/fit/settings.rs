@@ -36,7 +36,7 @@ impl std::str::FromStr for Method {
 }
 
 impl Method {
-    const ALL: [Self; 5] = [Self::Auto, Self::Counted, Self::Paper, Self::Smc, Self::Emulator];
+    const ALL: [Self; 5] = [Self::Auto, Self::Paper, Self::Smc, Self::Emulator, Self::Counted];
 
     /// The name that `--method` takes.
     pub fn name(self) -> &'static str {

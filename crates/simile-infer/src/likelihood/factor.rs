@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::exec::{CellSet, Counted, ExactTerm, Order, Result, SimulatorError};
+use crate::exec::{CellSet, Counted, ExactTerm, FitError, Order, Result, Runner, SimulatorError};
 use crate::math::stream::Stream;
 
 /// One part of the likelihood.
@@ -56,6 +56,40 @@ impl Need {
         let &Self { term, group, simulations: rows, .. } = self;
         let order = Order { term, group, parameters: parameters.clone(), rows, stream: stream.child(index) };
         (order, self.cells.clone())
+    }
+
+    /// The hits for each need, with its simulations shared out evenly among the parameter values of `pool`. A
+    /// value at which a loop does not end gives no hits, and is an error only if they all are so.
+    pub fn pooled(
+        runner: &mut Runner,
+        needs: &[Self],
+        pool: &[Arc<[f64]>],
+        stream: Stream,
+    ) -> Result<Vec<Vec<u64>>> {
+        let mut totals: Vec<Vec<u64>> = needs.iter().map(|need| vec![0; need.cells.outputs()]).collect();
+        let (size, mut loops) = (pool.len() as u64, Vec::new());
+        for (place, parameters) in (0..).zip(pool) {
+            let order = |(index, need): (usize, &Self)| {
+                Self { simulations: (need.simulations + place) / size, ..need.clone() }.order(
+                    parameters,
+                    stream.keyed(place),
+                    index,
+                )
+            };
+            let counted = runner.count(&needs.iter().enumerate().map(order).collect::<Vec<_>>())?;
+            loops.extend(counted.iter().find_map(|counted| counted.endless));
+            for (total, counted) in
+                totals.iter_mut().zip(counted).filter(|(_, counted)| counted.endless.is_none())
+            {
+                total.iter_mut().zip(counted.cells).for_each(|(sum, hits)| *sum += hits);
+            }
+        }
+        match loops[..] {
+            [line, ..] if loops.len() == pool.len() => {
+                Err(FitError::EndlessLoop { line, at: runner.problem.describe(&pool[0]) })
+            }
+            _ => Ok(totals),
+        }
     }
 }
 

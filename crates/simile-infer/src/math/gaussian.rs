@@ -115,11 +115,6 @@ impl Gaussian {
         squared_norm(&self.whiten(point))
     }
 
-    /// Whether `point` is near enough that draws from here would come upon it.
-    pub fn covers(&self, point: &[f64]) -> bool {
-        self.distance(point) < 16.0 + 3.0 * point.len() as f64
-    }
-
     /// The log determinant of the factor.
     pub fn log_scale(&self) -> f64 {
         (0..self.dimension()).map(|k| self.row(k)[k].ln()).sum()

@@ -32,12 +32,12 @@ pub fn effective_size(weights: &[f64]) -> f64 {
 }
 
 /// The weights raised to the highest power up to one that leaves an effective size of `wanted`, and
-/// whether that power is below one.
-pub fn tempered(log_weights: &[f64], wanted: f64) -> (Vec<f64>, bool) {
+/// that power.
+pub fn tempered(log_weights: &[f64], wanted: f64) -> (Vec<f64>, f64) {
     let at = |power: f64| normalised_weights(&log_weights.iter().map(|x| x * power).collect::<Vec<_>>());
     let powers = std::iter::successors(Some(1.0), |power| Some(power * 0.8)).take(150);
     let power = powers.into_iter().find(|power| effective_size(&at(*power)) >= wanted).unwrap_or(1e-15);
-    (at(power), power < 0.75)
+    (at(power), power)
 }
 
 pub fn mean(values: &[f64]) -> f64 {

@@ -8,7 +8,7 @@ use crate::exec::{
     CellSet, Column, Counted, Grid, Group, Problem, Request, Result, Runner, SimulatedTerm, Simulator,
     SimulatorError,
 };
-use crate::likelihood::analytic::{log_normal, problem, runner, two_modes}; // keep
+use crate::likelihood::analytic::{log_normal, problem, runner, two_modes};
 use crate::likelihood::{Factor, LogValue, Need, Target};
 use crate::math::diagnostics::Estimate;
 use crate::math::gaussian::Gaussian;

@@ -36,16 +36,6 @@ impl Island {
         Gaussian::of_draws(&points, 1.0)
     }
 
-    /// Of the better half, the member furthest from the best.
-    pub fn furthest(&self) -> &Scored {
-        let mut frame = self.spread();
-        frame.mean.clone_from(&self.best().point);
-        let better = self.members[..=self.members.len() / 2].iter();
-        better
-            .max_by(|a, b| frame.distance(&a.point).total_cmp(&frame.distance(&b.point)))
-            .unwrap_or(self.best())
-    }
-
     fn median(&self) -> f64 {
         self.members[self.members.len() / 2].score
     }
@@ -94,6 +84,11 @@ impl Island {
 pub fn evolve(runner: &mut Runner, rough: &Rough, islands: &mut [Island], stream: Stream) -> Result<()> {
     let mut rng = stream.rng();
     for _ in 0..MOST_GENERATIONS {
+        let bests = islands.iter().map(Island::best);
+        bests
+            .max_by(|a, b| a.score.total_cmp(&b.score))
+            .into_iter()
+            .for_each(|best| runner.note_best(&best.point));
         let mut active: Vec<&mut Island> =
             islands.iter_mut().filter(|island| !island.is_done(rough.weight)).collect();
         if active.is_empty() {

@@ -1,5 +1,6 @@
 //! Fits a Gaussian to one mode. Each round evaluates draws from the current one, then takes a Newton
-//! step on a quadratic fitted to them or, where no quadratic fits, matches tempered moments.
+//! step on a quadratic fitted to them. Where none fits, it matches tempered moments until it is near, and leaves
+//! the shape to importance sampling.
 
 use nalgebra::DMatrix;
 
@@ -7,19 +8,25 @@ use crate::exec::{Result, Runner};
 use crate::likelihood::counted::Plan;
 use crate::likelihood::{Evaluation, Target};
 use crate::math::gaussian::Gaussian;
-use crate::math::numeric::{effective_size, largest, log_sum_exp, median, tempered, variance};
+use crate::math::numeric::{effective_size, largest, log_sum_exp, tempered, variance};
 use crate::math::polynomial::Polynomial;
 use crate::math::stream::Stream;
 
 /// The most a standard deviation may grow in one round.
 const MOST_GROWTH: f64 = 3.0;
+/// A Gaussian is near its mode if a quarter of its points are effective under this power of their weights. Matching
+/// moments any longer only lets it wander, perhaps into another mode.
+const NEAR: f64 = 0.3;
 
 pub struct Round {
     pub gaussian: Gaussian,
-    /// Whether the round's own Gaussian already matched the posterior, as far as noise lets one tell.
-    pub has_converged: bool,
-    /// Whether the Gaussian hardly changed, which is all that can be asked where none matches.
+    /// Whether the round's own Gaussian already matched the posterior as far as noise lets one tell, or is near a
+    /// posterior that none matches.
+    pub is_done: bool,
+    /// Whether the Gaussian hardly changed.
     pub is_steady: bool,
+    /// Whether a quadratic fitted.
+    pub is_quadratic: bool,
     /// The log of the mode's unnormalised mass.
     pub log_mass: f64,
     /// Each batch's unit variance about the new Gaussian.
@@ -42,29 +49,28 @@ pub fn improve(
     let (target, mut rng) = (known.times(plan), stream.rng());
     let points = (0..count).map(|i| (current.draw(&mut rng), stream.child(i))).collect();
     let evaluations = target.evaluate(runner, points)?;
-    let is_patchy = is_patchy(&evaluations);
-    let log_density = |e: &Evaluation| if is_patchy { e.log_posterior() } else { e.smoothed_log_posterior() };
     let log_weights: Vec<f64> =
-        evaluations.iter().map(|e| log_density(e) - current.log_density(&e.point)).collect();
+        evaluations.iter().map(|e| e.smoothed_log_posterior() - current.log_density(&e.point)).collect();
     if !largest(log_weights.iter().copied()).is_finite() {
         let mut gaussian = current.widened(0.3);
         gaussian.mean = centre.to_vec();
         return Ok(Round {
             gaussian,
-            has_converged: false,
+            is_done: false,
             is_steady: false,
+            is_quadratic: false,
             log_mass: f64::NEG_INFINITY,
             unit_variances: None,
             centre: None,
         });
     }
-    let (weights, is_tempered) = tempered(&log_weights, 0.25 * count as f64);
+    let (weights, power) = tempered(&log_weights, 0.25 * count as f64);
     let unit_variances =
         plan.mean_variances(evaluations.iter().map(|e| &e.unit_variances[..]).zip(weights.iter().copied()));
     let noise = unit_variances.as_ref().map_or(0.0, |own| plan.variance(own));
     let signal = variance(&log_weights.iter().copied().filter(|x| x.is_finite()).collect::<Vec<_>>());
-    let (gaussian, is_steady) = match newton_step(current, &evaluations, signal, noise).filter(|_| !is_patchy)
-    {
+    let mut is_quadratic = true;
+    let (gaussian, is_steady) = match newton_step(current, &evaluations, signal, noise) {
         Some((next, residual)) => {
             // What two fits to noisy values would differ by even if the Gaussian were right.
             let tolerance = 0.3 + 1.5 * residual.min(2.0) * size as f64 / (count - size) as f64;
@@ -74,37 +80,27 @@ pub fn improve(
         None => {
             let points: Vec<&[f64]> = evaluations.iter().map(|e| &e.point[..]).collect();
             let shrinkage = (d as f64 / effective_size(&weights)).clamp(0.05, 0.7);
-            (current.refitted(&points, &weights, shrinkage).widened(1.1), !is_tempered || is_patchy)
+            is_quadratic = false;
+            (current.refitted(&points, &weights, shrinkage).widened(1.1), false)
         }
     };
     let mut centre = target.evaluate(runner, vec![(gaussian.mean.clone(), stream.named("mean"))])?;
-    let merit = |e: &Evaluation| log_density(e) - 0.5 * gaussian.distance(&e.point);
+    let merit = |e: &Evaluation| e.smoothed_log_posterior() - 0.5 * gaussian.distance(&e.point);
     // Noise favours the best of many, so the mean gets a head start.
     let to_beat = merit(&centre[0]) + 3.0 * noise.sqrt() + 1.0;
     centre.extend(evaluations.into_iter().filter(|e| merit(e) > to_beat));
     let centre = centre.into_iter().max_by(|a, b| merit(a).total_cmp(&merit(b))).map(|e| e.point);
     let has_widened = (0..d).any(|k| gaussian.sd(k) > 1.4 * current.sd(k));
-    let has_converged =
-        is_steady && !is_patchy && !has_widened && signal < 1.5 * noise + 1.0 + 0.15 * d as f64;
+    let has_converged = is_steady && !has_widened && signal < 1.5 * noise + 1.0 + 0.15 * d as f64;
     Ok(Round {
         gaussian,
-        has_converged,
+        is_done: has_converged || (!is_quadratic && power > NEAR),
+        is_quadratic,
         is_steady,
         log_mass: log_sum_exp(&log_weights) - (count as f64).ln(),
         unit_variances,
         centre,
     })
-}
-
-/// Whether many estimates are zero and yet smoothing makes them look nearly as good as the rest, as with a
-/// row or two on a thin ridge. The smoothed likelihood is then a plateau that hides the ridge.
-fn is_patchy(evaluations: &[Evaluation]) -> bool {
-    let simulated = || evaluations.iter().filter(|e| e.smoothed.is_finite());
-    let zeros: Vec<f64> = simulated().filter(|e| !e.log_simulated.is_finite()).map(|e| e.smoothed).collect();
-    let best = largest(simulated().map(|e| e.smoothed));
-    let floor = median(zeros.iter().copied());
-    let on_floor = zeros.iter().filter(|smoothed| **smoothed == floor).count();
-    4 * on_floor > evaluations.len() && best - floor < 12.0
 }
 
 /// The next Gaussian and the residual variance, if a quadratic explains the values. `signal` is the variance

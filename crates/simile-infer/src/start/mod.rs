@@ -1,20 +1,23 @@
-//! Finds the posterior from a vague prior: a global search on a rough likelihood, then a Gaussian fitted
-//! to each mode on binned ones. Nothing here reaches a kept draw.
+//! Finds the posterior from a vague prior: a global search on a rough likelihood, a Gaussian fitted to each
+//! mode on binned ones, and a survey for the mass that those leave out. Nothing here reaches a kept draw.
 
 mod ascent;
 mod evolve;
+mod importance;
 mod independence;
 mod laplace;
 mod modes;
-mod outlying;
+mod peaks;
 mod pilot;
-mod ridges;
 mod search;
+mod survey;
 
 #[cfg(test)]
 mod tests;
 
 pub use ascent::ascend;
 pub use modes::Candidate;
+pub use peaks::shares;
 pub use pilot::Pilot;
 pub use search::search;
+pub use survey::POOL;

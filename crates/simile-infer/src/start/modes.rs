@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::evolve::Island;
+use super::peaks::{WAYPOINTS, between};
 use crate::exec::{Result, Runner};
 use crate::likelihood::{Rough, Scored};
 use crate::math::gaussian::Gaussian;
@@ -18,6 +19,8 @@ pub struct Candidate {
     pub spread: Gaussian,
     /// Whether the search was still turning up new modes as high as this when it ended.
     pub has_unseen_rivals: bool,
+    /// Whether it came to this one more than once, with room left for more.
+    pub is_confirmed: bool,
 }
 
 pub struct Modes {
@@ -43,10 +46,7 @@ impl Modes {
         let lowest = top - rough.weight * (15.0 + 2.0 * d);
         let mut modes =
             Self { peaks: Vec::new(), finds: Vec::new(), high: top - rough.weight * 4.0, is_overfull: false };
-        // An island may still lie across two modes, so its furthest member is looked at too, but is no find.
-        let bests = islands.iter().map(|island| (island.best().clone(), 1, None));
-        let mut queue: VecDeque<_> =
-            bests.chain(islands.iter().map(|island| (island.furthest().clone(), 0, None))).collect();
+        let mut queue: VecDeque<_> = islands.iter().map(|island| (island.best().clone(), 1, None)).collect();
         while let Some((top, finds, family)) = queue.pop_front() {
             if top.score < lowest || (modes.peaks.len() == MOST_MODES && top.score < modes.high) {
                 continue;
@@ -92,11 +92,12 @@ impl Modes {
         scales: &Gaussian,
     ) -> Result<Vec<Candidate>> {
         let has_unseen_rivals = !self.are_found(2);
-        let candidate = |Peak { top, .. }: &Peak| {
+        let candidate = |Peak { top, family }: &Peak| {
             Ok(Candidate {
                 best: top.point.clone(),
                 spread: spread(runner, rough, top, scales)?,
                 has_unseen_rivals,
+                is_confirmed: self.finds[*family] > 1 && !self.is_overfull,
             })
         };
         self.peaks.iter().map(candidate).collect()
@@ -151,8 +152,7 @@ fn is_valley_between(
     b: &[f64],
     lower_end: f64,
 ) -> Result<bool> {
-    let between = |t: f64| a.iter().zip(b).map(|(a, b)| a + t * (b - a)).collect();
-    let scored = rough.score(runner, [0.1, 0.25, 0.5, 0.75, 0.9].map(between).to_vec())?;
+    let scored = rough.score(runner, WAYPOINTS.map(|part| between(a, b, part)).to_vec())?;
     // The ends are the best of noisy scores, so they stand above their surroundings.
     let rows = runner.problem.simulated_rows().min(100) as f64;
     let depth = rough.weight * (1.0 + 0.5 * rows.sqrt() + 0.25 * a.len() as f64);

@@ -1,46 +1,59 @@
 //! The pilot fit: cells and Gaussians take turns, from coarse to fine, until they agree.
 
-use std::sync::Arc;
-
 use serde::{Deserialize, Serialize};
 
 use super::laplace::improve;
+use super::peaks::{Component, nearest, peaks, shares};
+use super::survey::{Effort, Survey};
 use crate::exec::{Result, Runner};
 use crate::likelihood::Target;
 use crate::likelihood::counted::cells::Fineness;
+use crate::likelihood::counted::cells::Site;
 use crate::likelihood::counted::{Batch, Plan, Scheme};
-use crate::math::gaussian::Gaussian;
-use crate::math::numeric::{largest, log_sum_exp, normalised_weights, pick};
+use crate::math::numeric::log_sum_exp;
 use crate::math::stream::Stream;
 use crate::start::Candidate;
 
 const MOST_ROUNDS: usize = 30;
+/// The fit of a mode ends after so many rounds of little change.
+const STEADY_ROUNDS: usize = 4;
 const MOST_LAYOUTS: usize = 8;
-/// A mode with less log mass than the heaviest by this much is let go.
+/// A mode with less log mass than the heaviest by this much is not fitted further.
 const NEGLIGIBLE: f64 = 14.0;
-/// The variance of the log likelihood while adapting.
+/// The variance of the log likelihood.
 const VARIANCE: f64 = 0.8;
-
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Mode {
-    pub gaussian: Gaussian,
-    /// A point of high density.
-    pub centre: Vec<f64>,
-    pub log_mass: f64,
-}
+/// A mode with less of the posterior than this is not counted, and one with less than the second is not given
+/// simulations of its own.
+const NOTABLE: (f64, f64) = (0.01, 0.002);
+/// The rough likelihood of a few rows is so flat that its widths are too large: seven times, for four rows of a
+/// bivariate normal. Too narrow is then the safer error, since a mode that is too wide takes in its neighbours.
+const FEW_ROWS_WIDTH: f64 = 0.15;
+/// A squared distance, and so much more for each parameter, that hardly any draw of a Gaussian exceeds.
+const NEAR: (f64, f64) = (16.0, 3.0);
+/// How many times the simulations of the heaviest mode another may ask for.
+const DEAREST_MODE: f64 = 30.0;
+/// How many times the simulations that a plan began with its modes may ask for as they move.
+const DEAREST_MOVE: f64 = 8.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Pilot {
-    /// Heaviest first.
-    pub modes: Vec<Mode>,
+    pub survey: Survey,
     pub plan: Plan,
-    /// Each batch's unit variance near the posterior.
+    /// Each batch's, near the posterior.
     pub unit_variances: Vec<f64>,
     /// Whether there are several modes, and the search was still finding more.
     pub has_unseen_modes: bool,
 }
 
+/// Cells, with the modes fitted on them.
+struct Laid {
+    plan: Plan,
+    unit_variances: Vec<f64>,
+    modes: Vec<Component>,
+}
+
 impl Pilot {
+    /// `known` is the target without the terms that `scheme` counts.
     pub fn run(
         runner: &mut Runner,
         known: &Target,
@@ -49,208 +62,262 @@ impl Pilot {
         root: Stream,
     ) -> Result<Self> {
         let stream = root.named("pilot");
-        let mode = |c: &Candidate| Mode { gaussian: c.spread.clone(), centre: c.best.clone(), log_mass: 0.0 };
-        let modes =
-            Self::on_coarse_cells(runner, known, scheme, candidates.iter().map(mode).collect(), stream)?;
-        let mut pilot = Self::on_fine_cells(runner, known, scheme, modes, stream)?;
-        // Coarse cells cannot see a narrow peak, and the fit then drifts off it. So the search's best gets a
-        // second chance, on cells of its own.
-        let best = &candidates[0];
-        let has_left = |mode: &Mode| !best.spread.covers(&mode.centre);
-        if !pilot.covers(&best.best) && pilot.modes.iter().all(has_left) {
-            let rival = Self::on_fine_cells(runner, known, scheme, vec![mode(best)], stream.named("rival"))?;
-            let is_fair = rival.plan.unreachable().count() <= pilot.plan.unreachable().count();
-            if is_fair && rival.log_evidence() > pilot.log_evidence() + 2.0 {
-                pilot = rival;
+        let lead =
+            |c: &Candidate| Component { gaussian: c.spread.clone(), centre: c.best.clone(), log_mass: 0.0 };
+        let leads: Vec<Component> = candidates.iter().map(lead).collect();
+        let mut pilot = if scheme.has_few_rows(runner.problem) {
+            // Coarse cells would show little of so few rows, and fine ones are cheap.
+            let leads: Vec<_> = leads
+                .into_iter()
+                .map(|own| Component { gaussian: own.gaussian.widened(FEW_ROWS_WIDTH), ..own })
+                .collect();
+            Self::on_fine_cells(
+                runner,
+                (known, scheme),
+                (Survey::of(&leads), leads),
+                (&[], Effort::WIDE),
+                stream,
+            )?
+        } else {
+            match Self::on_coarse_cells(runner, known, scheme, &leads, stream.named("coarse"))? {
+                exact if scheme.grids.is_empty() => exact,
+                Self { survey, .. } => {
+                    let modes = survey.peaks();
+                    Self::on_fine_cells(
+                        runner,
+                        (known, scheme),
+                        (survey, modes),
+                        (&leads, Effort::CLOSE),
+                        stream,
+                    )?
+                }
             }
-        }
-        pilot.restore_lost_modes(runner, known, candidates, stream.named("lost"))?;
-        // Noise in the rough likelihood can look like many peaks, which the pilot then finds to be one.
-        let has_peaks = pilot.separate_modes(0.0) > 1;
-        pilot.add_plateaus(runner, known, root.named("plateaus"))?;
-        pilot.has_unseen_modes = best.has_unseen_rivals && (has_peaks || pilot.separate_modes(0.01) > 1);
-        pilot.allow_for_every_mode(runner, known, root.named("costs"))?;
+        };
+        pilot.has_unseen_modes &= candidates[0].has_unseen_rivals && !pilot.are_modes_confirmed(candidates);
         Ok(pilot)
     }
 
-    /// Roughly, on the density scale.
-    pub fn log_evidence(&self) -> f64 {
-        log_sum_exp(&self.modes.iter().map(|mode| mode.log_mass).collect::<Vec<_>>()) - self.plan.log_volume()
+    /// Whether the search came to each notable mode more than once. Noise in its rough likelihood can make one mode
+    /// look like many that were each found once.
+    fn are_modes_confirmed(&self, candidates: &[Candidate]) -> bool {
+        let peaks = self.survey.peaks();
+        let mut finds = vec![0; peaks.len()];
+        for candidate in candidates {
+            let peak = nearest(&peaks, &candidate.best);
+            if peaks[peak].gaussian.distance(&candidate.best) < NEAR.0 + NEAR.1 * candidate.best.len() as f64
+            {
+                finds[peak] += 1 + usize::from(candidate.is_confirmed);
+            }
+        }
+        finds.into_iter().zip(shares(&peaks)).all(|(finds, share)| finds > 1 || share <= NOTABLE.0)
     }
 
     fn on_coarse_cells(
         runner: &mut Runner,
         known: &Target,
         scheme: &Scheme,
-        mut modes: Vec<Mode>,
+        leads: &[Component],
         stream: Stream,
-    ) -> Result<Vec<Mode>> {
+    ) -> Result<Self> {
         runner.report("fitting a pilot", None);
         // Coarse cells are always of our own choosing: an even grid may be far too coarse or too rare.
-        let coarse = scheme.with_chosen_cells();
-        for layout in 0..MOST_LAYOUTS {
-            let (pilot, moved) = Self::fit(
-                runner,
-                known,
-                &coarse,
-                modes,
-                Fineness::COARSE,
-                stream.named("coarse").child(layout),
-            )?;
-            modes = pilot.modes;
-            if moved < 1.0 {
-                break;
+        let (scheme, mut modes, mut layout) = (scheme.with_chosen_cells(), leads.to_vec(), 0);
+        loop {
+            let centre = modes[0].centre.clone();
+            let site = Site::at(runner.problem.prior.parameters(&centre).into());
+            let laid =
+                Laid::at(runner, (known, &scheme), &site, modes, Fineness::COARSE, stream.child(layout))?;
+            layout += 1;
+            if laid.moved(&centre) < 1.0 || layout == MOST_LAYOUTS {
+                return laid.surveyed(runner, known, leads, Effort::WIDE, stream.named("survey"));
             }
+            modes = laid.modes;
         }
-        Ok(modes)
     }
 
+    /// Starts from what `survey` found.
     fn on_fine_cells(
         runner: &mut Runner,
-        known: &Target,
-        scheme: &Scheme,
-        mut modes: Vec<Mode>,
+        (known, scheme): (&Target, &Scheme),
+        (mut survey, mut modes): (Survey, Vec<Component>),
+        (leads, effort): (&[Component], Effort),
         stream: Stream,
     ) -> Result<Self> {
         runner.report("choosing cells", None);
-        let mut fineness = Fineness::FINE;
-        let (mut unreachable, mut layout) = (None, 0);
+        let mut layout = 0;
         loop {
-            let (mut pilot, moved) =
-                Self::fit(runner, known, scheme, modes, fineness, stream.named("fine").child(layout))?;
+            let stream = stream.named("fine").child(layout);
+            let (centre, site) = (survey.components[0].centre.clone(), survey.site(runner.problem));
+            let laid = Laid::at(runner, (known, scheme), &site, modes, Fineness::FINE, stream)?;
+            // Coarse cells cannot see a narrow peak, so what the search found stays a lead.
+            let (climbed, leads) = (laid.moved(&centre), [&survey.components, leads].concat());
+            let pilot = laid.surveyed(runner, known, &leads, effort, stream.named("survey"))?;
+            // A row that is out of reach still pulls the fit towards itself, so it gets a second chance from there.
+            let may_be_reached = layout == 0 && pilot.plan.unreachable().next().is_some();
+            let has_moved = climbed.max(moved(&pilot.plan, &pilot.survey.components, &centre)) >= 1.0;
             layout += 1;
-            let lost: Vec<_> = pilot.plan.terms.iter().map(|term| term.unreachable.clone()).collect();
-            let has_lost = lost.iter().any(|rows| !rows.is_empty());
-            // An outlier pulls the fit towards itself, so it may come within reach in the next layout.
-            let is_settled = moved < if has_lost { 0.02 } else { 1.0 } || layout >= MOST_LAYOUTS;
-            if let Some(rows) = unreachable {
-                pilot.plan.terms.iter_mut().zip(rows).for_each(|(term, rows)| term.unreachable = rows);
-                return Ok(pilot);
-            } else if is_settled && has_lost {
-                // The answer will be flagged whatever is spent on these rows, so spend little.
-                (unreachable, fineness.chases_outliers) = (Some(lost), false);
-            } else if is_settled {
+            if !(has_moved || may_be_reached) || layout == MOST_LAYOUTS {
                 return Ok(pilot);
             }
-            modes = pilot.modes;
+            (modes, survey) = (pilot.survey.peaks(), pilot.survey);
         }
     }
 
-    /// Lays cells at the heaviest mode and fits every mode on them. Also returns how far the fit moved
-    /// from where the cells were laid: about 1 where the model's rows would look clearly different.
-    fn fit(
+    /// Roughly, on the scale of a density.
+    pub fn log_evidence(&self) -> f64 {
+        log_sum_exp(&self.survey.components.iter().map(|own| own.log_mass).collect::<Vec<_>>())
+            - self.plan.log_volume()
+    }
+
+    /// How many separate modes hold a notable share of the posterior.
+    pub fn modes(&self) -> usize {
+        shares(&self.survey.peaks()).into_iter().filter(|share| *share > NOTABLE.0).count().max(1)
+    }
+
+    /// Its modes, as places to start another pilot from.
+    pub fn candidates(&self) -> Vec<Candidate> {
+        let candidate = |peak: Component| Candidate {
+            best: peak.centre,
+            spread: peak.gaussian,
+            has_unseen_rivals: self.has_unseen_modes,
+            is_confirmed: false,
+        };
+        self.survey.peaks().into_iter().map(candidate).collect()
+    }
+}
+
+/// How far the notable components are from where the cells were laid: about 1 where the model's rows would look
+/// clearly different.
+fn moved(plan: &Plan, components: &[Component], laid_at: &[f64]) -> f64 {
+    // A squared distance that holds nine draws in ten, and a tenth of a standard deviation of the rows in all.
+    let leeway = 2.0 * laid_at.len() as f64 + 4.0 + 0.005 * plan.rows() as f64;
+    let notable = components.iter().zip(shares(components)).filter(|(_, share)| *share > NOTABLE.0);
+    let distances = notable.map(|(own, _)| own.gaussian.distance(laid_at));
+    if plan.rows() == 0 { 0.0 } else { distances.fold(f64::INFINITY, f64::min) / leeway }
+}
+
+/// Heaviest first, without the negligible ones and those that have come to where a heavier one is.
+fn without_repeats(mut modes: Vec<Component>) -> Vec<Component> {
+    modes.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
+    let mut kept: Vec<Component> = vec![modes.remove(0)];
+    for mode in modes {
+        // Two fits of one mode differ by about half a standard deviation in each direction.
+        let repeats = |other: &Component| {
+            other.gaussian.distance(&mode.gaussian.mean) < 1.0 + 0.25 * mode.centre.len() as f64
+        };
+        if mode.log_mass > kept[0].log_mass - NEGLIGIBLE && !kept.iter().any(repeats) {
+            kept.push(mode);
+        }
+    }
+    kept
+}
+
+impl Laid {
+    /// Lays cells at `site`, and fits every mode on them.
+    fn at(
         runner: &mut Runner,
-        known: &Target,
-        scheme: &Scheme,
-        mut modes: Vec<Mode>,
+        (known, scheme): (&Target, &Scheme),
+        site: &Site,
+        mut modes: Vec<Component>,
         fineness: Fineness,
         stream: Stream,
-    ) -> Result<(Self, f64)> {
+    ) -> Result<Self> {
         let problem = runner.problem;
-        let laid_at = modes[0].centre.clone();
-        let parameters: Arc<[f64]> = problem.prior.parameters(&laid_at).into();
-        let (mut plan, mut unit_variances, fineness) =
-            scheme.plan(runner, &parameters, fineness, stream.named("plan"))?;
+        let (mut plan, mut unit_variances) = scheme.plan(runner, site, fineness, stream.named("plan"))?;
         // Under a poor estimate, or on an even grid, a cell may be out of all reach. Smoothed counts do without it.
         let slack = if fineness.is_coarse { 10.0 } else { 300.0 };
-        let usual = |(term, batch): (usize, &Batch)| {
-            let is_settled = !fineness.is_coarse && scheme.grids[term].is_none();
-            if is_settled { f64::INFINITY } else { slack * (batch.rows() * (batch.events.len() + 30)) as f64 }
+        let usual = |(term, batch): (usize, &Batch)| match !fineness.is_coarse && scheme.grids[term].is_none()
+        {
+            true => f64::INFINITY,
+            false => slack * batch.rows() as f64 * (batch.events.len() + 30) as f64,
         };
-        let most: Vec<f64> = plan.batches().map(usual).collect();
-        let ceiling = 8.0 * plan.simulations(problem) as f64;
+        let (most, allowance): (Vec<f64>, _) =
+            (plan.batches().map(usual).collect(), scheme.noise_allowance(problem));
+        let first = plan.simulations(problem) as f64 / allowance;
+        let size = |plan: &mut Plan, unit_variances: &[f64], most_growth: f64| {
+            let bounded: Vec<f64> =
+                unit_variances.iter().zip(&most).map(|(unit, most)| unit.min(*most)).collect();
+            plan.share_out(problem, &bounded, VARIANCE * allowance, None);
+            let excess = plan.simulations(problem) as f64 / (most_growth * first);
+            plan.share_out(problem, &bounded, VARIANCE * allowance * excess.max(1.0), None);
+        };
         for (index, mode) in modes.iter_mut().enumerate() {
             let mut steady_rounds = 0;
             for round in 0..MOST_ROUNDS {
-                let bounded: Vec<f64> =
-                    unit_variances.iter().zip(&most).map(|(unit, most)| unit.min(*most)).collect();
-                plan.share_out(problem, &bounded, VARIANCE, None);
-                let excess = plan.simulations(problem) as f64 / ceiling;
-                plan.share_out(problem, &bounded, VARIANCE * excess.max(1.0), None);
-                let outcome = improve(
+                size(&mut plan, &unit_variances, DEAREST_MOVE);
+                let next = improve(
                     runner,
                     (known, &plan),
                     &mode.gaussian,
                     &mode.centre,
                     stream.child(index).child(round),
                 )?;
-                let centre = outcome.centre.unwrap_or_else(|| mode.centre.clone());
-                *mode = Mode { gaussian: outcome.gaussian, centre, log_mass: outcome.log_mass };
-                unit_variances = outcome
+                // With few rows the start is near already, and the modes are so broad that one would wander into another.
+                if !next.is_quadratic && allowance < 1.0 {
+                    mode.log_mass = next.log_mass;
+                    break;
+                }
+                let centre = next.centre.unwrap_or_else(|| mode.centre.clone());
+                *mode = Component { gaussian: next.gaussian, centre, log_mass: next.log_mass };
+                unit_variances = next
                     .unit_variances
                     .filter(|_| index == 0 && plan.shows_its_variance())
                     .unwrap_or(unit_variances);
-                steady_rounds += usize::from(outcome.is_steady);
-                if outcome.has_converged || steady_rounds == 4 {
+                steady_rounds += usize::from(next.is_steady);
+                if next.is_done || steady_rounds == STEADY_ROUNDS {
                     break;
                 }
             }
         }
-        let modes = merge(modes);
-        let rows = plan.rows();
-        let leeway = 2.0 * problem.dimension() as f64 + 4.0 + 0.005 * rows as f64;
-        let distances = modes.iter().map(|mode| mode.gaussian.distance(&laid_at));
-        let moved = if rows == 0 { 0.0 } else { distances.fold(f64::INFINITY, f64::min) / leeway };
-        Ok((Self { modes, plan, unit_variances, has_unseen_modes: false }, moved))
-    }
-
-    /// One Gaussian over all the modes.
-    pub fn spread(&self, stream: Stream) -> Gaussian {
-        if let [only] = &self.modes[..] {
-            return only.gaussian.clone();
-        }
-        Gaussian::of_draws(&self.draws(stream).iter().map(Vec::as_slice).collect::<Vec<_>>(), 0.01)
-    }
-
-    /// Points from the Gaussians, each in proportion to its mass.
-    pub fn draws(&self, stream: Stream) -> Vec<Vec<f64>> {
-        let (weights, mut rng) = (self.weights(), stream.rng());
-        let draw = |i: u32| self.modes[pick(&weights, (f64::from(i) + 0.5) / 2000.0)].gaussian.draw(&mut rng);
-        (0..2000).map(draw).collect()
-    }
-
-    /// Its modes, as places to start another pilot from.
-    pub fn candidates(&self) -> Vec<Candidate> {
-        let candidate = |mode: &Mode| Candidate {
-            best: mode.centre.clone(),
-            spread: mode.gaussian.clone(),
-            has_unseen_rivals: self.has_unseen_modes,
-        };
-        self.modes.iter().map(candidate).collect()
-    }
-
-    /// How many modes hold more than `share` of the posterior, well away from each heavier one.
-    pub fn separate_modes(&self, share: f64) -> usize {
-        let is_apart = |index: usize| {
-            let centre = &self.modes[index].centre;
-            self.modes[..index]
-                .iter()
-                .all(|other| other.gaussian.distance(centre) > 9.0 + centre.len() as f64)
-        };
-        self.weights()
+        let modes = without_repeats(modes);
+        runner.note_best(&modes[0].centre);
+        // A mode whose estimates are much noisier would be neither weighed nor entered. Few rows are allowed for already.
+        let others = modes
             .iter()
-            .enumerate()
-            .filter(|(index, weight)| **weight > share && is_apart(*index))
-            .count()
-            .max(1)
-    }
-
-    pub fn weights(&self) -> Vec<f64> {
-        normalised_weights(&self.modes.iter().map(|mode| mode.log_mass).collect::<Vec<_>>())
-    }
-}
-
-/// Heaviest first, without the negligible ones and those that turned out to be the same.
-fn merge(mut modes: Vec<Mode>) -> Vec<Mode> {
-    modes.sort_by(|a, b| b.log_mass.total_cmp(&a.log_mass));
-    let top = largest(modes.iter().map(|mode| mode.log_mass));
-    let mut kept: Vec<Mode> = Vec::new();
-    for mode in modes {
-        let is_same =
-            |other: &Mode| other.gaussian.divergence(&mode.gaussian) < 2.0 + 0.25 * mode.centre.len() as f64;
-        if kept.is_empty() || (mode.log_mass > top - NEGLIGIBLE && !kept.iter().any(is_same)) {
-            kept.push(mode);
+            .zip(shares(&modes))
+            .skip(1)
+            .filter(|(_, share)| *share > NOTABLE.1 && allowance == 1.0);
+        let points: Vec<_> = others
+            .zip(0..)
+            .map(|((mode, _), index)| (mode.centre.clone(), stream.keyed(index).named("mode")))
+            .collect();
+        let base = unit_variances.clone();
+        size(&mut plan, &base.iter().map(|unit| DEAREST_MODE * unit).collect::<Vec<_>>(), DEAREST_MODE);
+        let mut dearest = vec![0.0; base.len()];
+        for evaluation in
+            known.times(&plan).evaluate(runner, points)?.iter().filter(|e| e.log_simulated.is_finite())
+        {
+            dearest
+                .iter_mut()
+                .zip(&evaluation.unit_variances)
+                .for_each(|(most, own): (&mut f64, _)| *most = most.max(*own));
         }
+        for ((unit, dearest), base) in unit_variances.iter_mut().zip(dearest).zip(base) {
+            *unit = dearest.clamp(base, DEAREST_MODE * base);
+        }
+        size(&mut plan, &unit_variances, DEAREST_MODE);
+        Ok(Self { plan, unit_variances, modes })
     }
-    kept
+
+    fn moved(&self, laid_at: &[f64]) -> f64 {
+        moved(&self.plan, &self.modes, laid_at)
+    }
+
+    fn surveyed(
+        self,
+        runner: &mut Runner,
+        known: &Target,
+        leads: &[Component],
+        effort: Effort,
+        stream: Stream,
+    ) -> Result<Pilot> {
+        let Self { plan, mut unit_variances, modes } = self;
+        let survey = Survey::make(runner, (known, &plan), (&modes, leads), effort, stream)?;
+        // A broad posterior is noisier than its centre.
+        for (unit, seen) in unit_variances.iter_mut().zip(survey.unit_variances.iter().flatten()) {
+            *unit = if modes.len() == 1 && plan.shows_its_variance() { *seen } else { unit.max(*seen) };
+        }
+        let has_unseen_modes = peaks(&modes).len().max(survey.peaks().len()) > 1;
+        Ok(Pilot { survey, plan, unit_variances, has_unseen_modes })
+    }
 }

@@ -9,6 +9,8 @@ pub const BINNING_TOLERANCE: f64 = 0.15;
 pub const LOSS_TOLERANCE: f64 = 0.045;
 /// The paper's product is biased by a factor of about exp(variance / 2), which differs from point to point.
 const BIASING_VARIANCE: f64 = 1.0;
+/// With more than this share of the rows in uneven cells, it is the model that is to blame and not the rows.
+const MANY_ROWS: f64 = 0.3;
 /// A cell is missed if it makes this share of so many estimates zero.
 const MISSED: (f64, f64) = (0.9, 50.0);
 
@@ -21,13 +23,14 @@ pub fn counts(
     variance: f64,
 ) -> Vec<Diagnosis> {
     let mut found = Vec::from_iter(unreachable(plan).or_else(|| missed(scheme, plan, audit)));
-    // A stretched cell is coarse too, and saying so again would only bury the cause.
+    if found.is_empty() {
+        found.extend(uneven(plan, binning));
+    }
+    // A stretched or uneven cell is coarse too, and saying so again would only bury the cause.
     if found.is_empty() {
         found.extend(binning.and_then(|error| {
             coarse_cells(scheme, plan, error).or_else(|| lost_detail(scheme, plan, error))
         }));
-        let unresolved = plan.terms.iter().enumerate().find(|(_, own)| own.unresolved > 0.3);
-        found.extend(unresolved.map(|(term, own)| Diagnosis::Unresolved { term, share: own.unresolved }));
     }
     for (term, own) in plan.terms.iter().enumerate() {
         let steps = own.resolutions.iter().filter(|resolution| resolution.is_simulated);
@@ -59,8 +62,31 @@ fn missed(scheme: &Scheme, plan: &Plan, audit: &Audit) -> Option<Diagnosis> {
         .then(|| Diagnosis::Missed { rows, has_fixed_simulations: scheme.simulations.is_some() })
 }
 
+/// The rows of the first term that has cells whose loss cannot be measured.
+fn uneven(plan: &Plan, binning: Option<&BinningError>) -> Option<Diagnosis> {
+    let batches: Vec<_> = plan.batches().collect();
+    let cells = binning.iter().flat_map(|error| &error.cells).filter(|cell| cell.is_uneven);
+    let cells: Vec<_> =
+        cells.map(|cell| (batches[cell.batch], &batches[cell.batch].1.events[cell.event].rows)).collect();
+    let Some(&((term, _), _)) = cells.first() else {
+        let (term, own) = plan.terms.iter().enumerate().find(|(_, own)| own.unresolved > MANY_ROWS)?;
+        return Some(Diagnosis::Unresolved { term, share: own.unresolved });
+    };
+    let own = || cells.iter().filter(|((other, _), _)| *other == term);
+    let share = own().map(|(_, rows)| rows.units()).sum::<usize>() as f64 / plan.terms[term].rows() as f64;
+    let rows = own().flat_map(|((_, batch), rows)| {
+        rows.indices().iter().map(|&row| Place { term, group: batch.group, row })
+    });
+    Some(match share > MANY_ROWS && own().count() > 2 {
+        true => Diagnosis::Unresolved { term, share },
+        false => Diagnosis::Unmeasured { rows: rows.collect() },
+    })
+}
+
 fn coarse_cells(scheme: &Scheme, plan: &Plan, error: &BinningError) -> Option<Diagnosis> {
-    let feature = error.beyond(BINNING_TOLERANCE, 2.0)?;
+    // The probes of chosen cells are half as wide, which shows about three quarters of the error at best.
+    let shown = if scheme.grids.iter().all(Option::is_none) { 0.75 } else { 1.0 };
+    let feature = error.beyond(shown * BINNING_TOLERANCE, 2.0)?;
     let blame = |cell: &CellError| cell.changes[feature] / error.changes[feature];
     let worst = error.cells.iter().max_by(|a, b| blame(a).total_cmp(&blame(b)))?;
     let (term, batch) = plan.batches().nth(worst.batch)?;

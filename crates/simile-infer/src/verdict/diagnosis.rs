@@ -10,6 +10,12 @@ const GRAVE_LOOPS: f64 = 0.01;
 
 #[derive(Clone, Debug)]
 pub enum Diagnosis {
+    /// `limit` is `None` if it was interrupted.
+    Unfinished {
+        limit: Option<std::time::Duration>,
+        is_saved: bool,
+        outlook: Option<Outlook>,
+    },
     /// `variance` is that of the log likelihood, here and below.
     ChainStuck {
         chain: usize,
@@ -48,6 +54,11 @@ pub enum Diagnosis {
     LostDetail {
         near: Place,
     },
+    /// Rows in whose cells the density is too uneven for their loss to be measured.
+    Unmeasured {
+        rows: Vec<Place>,
+    },
+    /// The same for many rows.
     Unresolved {
         term: usize,
         share: f64,
@@ -100,6 +111,21 @@ pub enum Diagnosis {
     },
 }
 
+/// For a fit that ran out of time before its first draw.
+#[derive(Clone, Copy, Debug)]
+pub struct Outlook {
+    /// About how much longer it needs.
+    pub seconds: Option<f64>,
+    pub cause: Option<Slowness>,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Slowness {
+    Covariates { term: usize },
+    Columns { term: usize },
+    Simulator,
+}
+
 /// Who chose the part of an emulator that is at fault.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Freedom {
@@ -111,12 +137,13 @@ pub enum Freedom {
 impl Diagnosis {
     pub fn kind(&self) -> Kind {
         match self {
+            Self::Unfinished { .. } => Kind::Unfinished,
             Self::ChainStuck { .. } => Kind::ChainSticks,
             Self::ChainsDisagree { .. } | Self::ParticlesMissedMode | Self::EvidenceDisagrees { .. } => {
                 Kind::ChainsDisagree
             }
             Self::FewEffectiveDraws { .. } => Kind::FewEffectiveDraws,
-            Self::Unreachable { .. } | Self::Missed { .. } => Kind::RareRows,
+            Self::Unreachable { .. } | Self::Missed { .. } | Self::Unmeasured { .. } => Kind::RareRows,
             Self::CoarseCells { .. } | Self::LostDetail { .. } | Self::Unresolved { .. } => Kind::CoarseCells,
             Self::Stepped { .. } => Kind::Input,
             Self::FailedSimulations { .. } | Self::EndlessLoop { .. } => Kind::FailedSimulations,

@@ -18,7 +18,7 @@ mod words;
 
 pub use chains::chains;
 pub use counts::{BINNING_TOLERANCE, counts};
-pub use diagnosis::{Diagnosis, Freedom};
+pub use diagnosis::{Diagnosis, Freedom, Outlook, Slowness};
 pub use emulator::{Change, EmulatorCheck, Fault};
 pub use finding::{Finding, Kind, Severity};
 pub use misfit::{Misfit, misfit};
@@ -26,4 +26,4 @@ pub use solved::check_solved;
 pub use trajectories::{TOLERATED_DIVERGENCES, modes, trajectories};
 pub use truncation::{Breach, breach};
 pub use uninformed::uninformed;
-pub use words::{change_in_words, list};
+pub use words::{change_in_words, list, roughly};

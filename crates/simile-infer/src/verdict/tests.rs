@@ -1,7 +1,7 @@
 //! The checks on made-up draws. Each fault is set beside sound draws, which must pass.
 
 use super::{chains, uninformed};
-use crate::likelihood::analytic::problem; // keep
+use crate::likelihood::analytic::problem;
 use crate::math::gaussian::standard_normals;
 use crate::math::stream::Stream;
 use crate::sample::{Draws, Quantity};

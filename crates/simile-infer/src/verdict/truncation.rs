@@ -10,6 +10,7 @@ use crate::math::numeric::{largest, log_sum_exp, mean, variance};
 use crate::math::stream::Stream;
 use crate::sample::Draws;
 use crate::start::Pilot;
+use crate::start::shares;
 
 /// A normal posterior that is cut 2.7 standard deviations out has this share of its draws within `MARGIN`
 /// of one of the wall.
@@ -102,14 +103,13 @@ fn crowded_wall(sides: &[Vec<f64>]) -> Option<Breach> {
 }
 
 fn lost_mode(problem: &Problem, emulated: &Emulated, draws: &[&[f64]], pilot: &Pilot) -> Option<Breach> {
-    let claim =
-        |mode: usize, draw: &[f64]| pilot.modes[mode].log_mass + pilot.modes[mode].gaussian.log_density(draw);
-    let owns = |mode: usize, draw: &[f64]| {
-        claim(mode, draw) >= largest((0..pilot.modes.len()).map(|m| claim(m, draw)))
-    };
-    let heavy = pilot.weights().into_iter().enumerate().filter(|(_, weight)| *weight > LEAST_MODE);
+    let peaks = pilot.survey.peaks();
+    let claim = |mode: usize, draw: &[f64]| peaks[mode].log_mass + peaks[mode].gaussian.log_density(draw);
+    let owns =
+        |mode: usize, draw: &[f64]| claim(mode, draw) >= largest((0..peaks.len()).map(|m| claim(m, draw)));
+    let heavy = shares(&peaks).into_iter().enumerate().filter(|(_, weight)| *weight > LEAST_MODE);
     heavy.into_iter().find_map(|(index, weight)| {
-        let mode = pilot.modes[index].centre.clone();
+        let mode = peaks[index].centre.clone();
         let share = draws.iter().filter(|draw| owns(index, draw)).count() as f64 / draws.len() as f64;
         let breach = Breach::at(problem, emulated, mode);
         (breach.input().is_some() || share < weight / 8.0).then_some(breach)

@@ -1,6 +1,6 @@
 //! Each diagnosis in plain words, with what to do about it.
 
-use super::Freedom;
+use super::{Freedom, Outlook, Slowness};
 use crate::exec::{MAX_STEPS, Problem};
 use crate::likelihood::counted::{Estimator, Place};
 use crate::math::numeric::show_rounded;
@@ -18,6 +18,12 @@ impl Diagnosis {
         let term = |index: usize| &problem.simulated[index];
         let rows = |rows: &[Place]| list(rows.iter().map(|row| row.describe(problem)));
         match *self {
+            Self::Unfinished { limit, is_saved, outlook } => format!(
+                "the run is unfinished: {}. {}{}",
+                limit.map_or("it was interrupted".to_owned(), |limit| format!("its time limit of {limit:?} ran out")),
+                if is_saved { "`simile resume RUN` carries on" } else { "Save it and resume, or allow more time" },
+                outlook.map(|outlook| prospects(problem, outlook)).unwrap_or_default()
+            ),
             Self::ChainStuck { chain, stay, length, variance } => {
                 let what = match stay == length {
                     true => "never moved".to_owned(),
@@ -77,6 +83,12 @@ impl Diagnosis {
                  If the measurements are less sharp than that, add their noise to the model",
                 term(near.term).name,
                 near.describe(problem)
+            ),
+            Self::Unmeasured { rows: ref places } => format!(
+                "the model's density changes steeply around {}, and no cell that is fine enough there can be afforded, so \
+                 what binning does to the posterior cannot be measured. Check the value; if it is real, give the model \
+                 heavier tails, a share of outliers, or the noise of measurement",
+                rows(places)
             ),
             Self::Unresolved { term: index, share } => format!(
                 "the cells of `{}` are too coarse: around {:.0}% of the rows, the simulations have structure finer than \
@@ -159,6 +171,37 @@ impl Diagnosis {
     }
 }
 
+fn prospects(problem: &Problem, Outlook { seconds, cause }: Outlook) -> String {
+    let time = seconds.map(|seconds| {
+        let units = [(86_400.0, "days"), (3600.0, "hours"), (60.0, "minutes")];
+        let (length, unit) =
+            units.into_iter().find(|(length, _)| seconds >= 2.0 * length).unwrap_or((1.0, "seconds"));
+        format!(
+            ". At this speed it needs roughly {} {unit} more",
+            show_rounded((seconds / length).max(2.0), 1)
+        )
+    });
+    let remedy = match cause {
+        Some(Slowness::Covariates { term }) => {
+            let term = &problem.simulated[term];
+            format!(
+                "round the covariates of `{}` to fewer than their {} combinations, since each is simulated apart",
+                term.name,
+                term.groups.len()
+            )
+        }
+        Some(Slowness::Columns { term }) => {
+            format!(
+                "give `{}` fewer columns or `summaries`, since each continuous column costs about tenfold",
+                problem.simulated[term].name
+            )
+        }
+        Some(Slowness::Simulator) => "use --method emulator, which suits a slow simulator".to_owned(),
+        None => "ask for --ess 400, or run it on more cores".to_owned(),
+    };
+    format!("{}. To make it faster, {remedy}", time.unwrap_or_default())
+}
+
 fn unless_noisy(variance: f64, remedy: &str) -> String {
     match variance > NOISY {
         true => format!(
@@ -177,7 +220,7 @@ fn rare(rows: &str, effect: &str) -> String {
 }
 
 /// The parameters at a point, to three digits.
-fn roughly(problem: &Problem, point: &[f64]) -> String {
+pub fn roughly(problem: &Problem, point: &[f64]) -> String {
     let rounded = |x: f64| show_rounded(x, 3).parse().unwrap_or(x);
     problem.describe(&problem.prior.parameters(point).into_iter().map(rounded).collect::<Vec<_>>())
 }

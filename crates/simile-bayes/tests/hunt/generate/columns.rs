@@ -1,7 +1,7 @@
 //! The columns' laws: families, effects, mixtures, moving edges and point masses.
 
 use super::{Draft, Role, tidy};
-use crate::column::Column;
+use crate::column::{Column, Law};
 use crate::expr::{Context, Expr};
 use crate::family::{self, Family, Support, inv_logit};
 
@@ -31,6 +31,12 @@ impl Draft {
             Some((lo, hi)) => {
                 let shape = self.log_between(lo, hi);
                 self.quantity(format!("{name}_shape"), shape, Role::Shape, 0.4)
+            }
+            None if family.support() == Support::Real && self.chance(0.1) => {
+                self.note("mirrored scale");
+                let root = self.sign() * unit.sqrt();
+                let root = self.quantity(format!("{name}_root"), root, Role::Mirrored, 1.0);
+                root.clone() * root
             }
             None if family.support() == Support::Real => {
                 self.quantity(format!("{name}_scale"), unit, Role::Scale, 0.5)
@@ -157,13 +163,31 @@ impl Draft {
         };
         self.note(format!("point mass at {at}"));
         let share = self.log_between(0.03, 0.7);
-        (self.quantity(format!("{}_atom", column.name), share, Role::Share, 0.4), at)
+        let share = self.quantity(format!("{}_atom", column.name), share, Role::Share, 0.4);
+        if !column.reads_first || !self.columns[0].family.is_discrete() {
+            return (share, at);
+        }
+        // As a code does that stands for no response.
+        self.note("which follows the first column");
+        let middle = self.middle_and_spread(&self.columns[0]).0.max(1.0);
+        (
+            share
+                * Expr::new(format!("({} < {middle})", NAMES[0]), move |context| {
+                    f64::from(context.first < middle)
+                }),
+            at,
+        )
     }
 
-    /// The median and half the central 68% of the main component, at the first level.
-    pub(super) fn middle_and_spread(&self, column: &Column) -> (f64, f64) {
+    /// At the first level, and at the median of any column that it reads.
+    pub(super) fn usual_law(&self, column: &Column) -> Law {
         let first = if column.reads_first { self.middle_and_spread(&self.columns[0]).0 } else { 0.0 };
-        let law = column.law(&Context { quantities: &self.values(), level: 0.0, first });
+        column.law(&Context { quantities: &self.values(), level: 0.0, first })
+    }
+
+    /// The median and half the central 68% of the main component of the usual law.
+    pub(super) fn middle_and_spread(&self, column: &Column) -> (f64, f64) {
+        let law = self.usual_law(column);
         let spread = (law.quantile(0.84) - law.quantile(0.16)) / 2.0;
         (law.quantile(0.5), if column.family.is_discrete() { spread.max(0.5) } else { spread })
     }

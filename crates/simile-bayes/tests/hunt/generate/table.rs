@@ -30,7 +30,7 @@ impl Draft {
         self.features.insert(0, format!("{count} rows"));
         let levels: Vec<f64> = (0..count).map(|row| (row % self.levels) as f64).collect();
         let mut values = self.values_of_rows(&levels);
-        let stray = self.chance(0.12).then(|| self.add_outlier(&mut values)).flatten();
+        let stray = self.chance(0.18).then(|| self.add_outlier(&mut values)).flatten();
         let mut table: Vec<(String, Vec<String>)> = Vec::new();
         self.rows = levels.iter().map(|&level| Row { level, cells: Vec::new() }).collect();
         for (index, values) in values.iter().enumerate() {
@@ -112,7 +112,11 @@ impl Draft {
         let row = self.pick(&Vec::from_iter(0..values[column].len()));
         let side =
             if family.support() == Support::Real && family != Family::Gumbel { self.sign() } else { 1.0 };
-        let distance = self.log_between(5.0, 60.0);
+        // Half of them lie about where simulation ceases to reach.
+        let tail = self.log_between(1e-10, 1e-4);
+        let edge = self.usual_law(&self.columns[column]).quantile(if side > 0.0 { 1.0 - tail } else { tail });
+        let is_near = self.chance(0.5) && edge.is_finite();
+        let distance = if is_near { (edge - middle).abs() / spread } else { self.log_between(5.0, 60.0) };
         let value = middle + side * distance * spread;
         values[column][row] = if family.is_discrete() { value.round() } else { value };
         self.spoil(format!("outlier at {distance:.0} spreads"));
@@ -129,9 +133,9 @@ impl Draft {
         if family.is_discrete() {
             return if censors { self.top_code(values, 0, exact) } else { exact };
         }
-        if self.chance(0.25) {
+        if self.chance(0.35) {
             let spread = self.middle_and_spread(&self.columns[index]).1;
-            let digits = -(0.15 * spread).log10().ceil() as i32;
+            let digits = -(self.pick(&[0.15, 0.15, 0.015, 0.0015]) * spread).log10().ceil() as i32;
             let steps: Vec<f64> = values.iter().map(|x| (x * 10_f64.powi(digits)).round() + 0.0).collect();
             // A model may leave rounding unsaid only where the manual leaves no doubt about what is then assumed.
             let atom = self.columns[index].atom.as_ref().map(|atom| atom.1);

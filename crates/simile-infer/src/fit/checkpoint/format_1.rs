@@ -8,7 +8,7 @@ use serde::de::IgnoredAny;
 
 use super::Checkpoint;
 use super::schema::{
-    Lasting, Sampling, Start, StoredBatch, StoredCell, StoredProposal, StoredTerm, StoredTrace,
+    Lasting, Sampling, Start, StoredBatch, StoredCell, StoredProbe, StoredProposal, StoredTerm, StoredTrace,
 };
 use crate::exec::{Problem, SimulatedTerm};
 use crate::fit::Settings;
@@ -186,10 +186,9 @@ impl OldTerm {
                 |(OldEvent { rows, inside }, spans)| StoredCell { spans, rows, inside, probes: Vec::new() };
             let mut stored: Vec<StoredCell> = events.into_iter().zip(spans.by_ref()).map(cell).collect();
             for (probe, spans) in probes.into_iter().zip(spans) {
-                stored
-                    .get_mut(probe.event)
-                    .into_iter()
-                    .for_each(|cell| cell.probes.push((spans.clone(), probe.rows.clone())));
+                if let Some(cell) = stored.get_mut(probe.event) {
+                    cell.probes.push(StoredProbe { spans, rows: probe.rows, fair: None });
+                }
             }
             let is_centred =
                 layout.groups.get(group).is_some_and(|own| matches!(own.style, OldStyle::Centred(_)));

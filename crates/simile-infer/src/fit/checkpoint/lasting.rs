@@ -1,14 +1,14 @@
 //! Between a run and its lasting form.
 
 use super::schema::{
-    Sampling, Start, StoredBatch, StoredCell, StoredComponent, StoredMixture, StoredProposal, StoredTerm,
-    StoredTrace,
+    Sampling, Start, StoredBatch, StoredCell, StoredComponent, StoredMixture, StoredProbe, StoredProposal,
+    StoredTerm, StoredTrace,
 };
 use crate::exec::{CellSet, FitError, Result, SimulatedTerm, Span};
-use crate::fit::Fit; // keep
-use crate::fit::chains::Chains; // keep
-use crate::fit::particles::Particles; // keep
-use crate::fit::run::{Context, Run, Sampler, Sketch}; // keep
+use crate::fit::Fit;
+use crate::fit::chains::Chains;
+use crate::fit::particles::Particles;
+use crate::fit::run::{Context, Run, Sampler, Sketch};
 use crate::likelihood::counted::cells::Members;
 use crate::likelihood::counted::{Batch, Event, Plan, ProbeEvent, Resolution, TermPlan};
 use crate::math::gaussian::Gaussian;
@@ -61,7 +61,8 @@ fn store_term(term: &TermPlan) -> StoredTerm {
         };
         let mut cells: Vec<StoredCell> = batch.events.iter().enumerate().map(cell).collect();
         for (index, probe) in (cells.len()..).zip(&batch.probes) {
-            cells[probe.event].probes.push((batch.cells.cell(index).to_vec(), probe.rows.indices().to_vec()));
+            let (spans, rows) = (batch.cells.cell(index).to_vec(), probe.rows.indices().to_vec());
+            cells[probe.event].probes.push(StoredProbe { spans, rows, fair: probe.fair });
         }
         let &Batch { group, simulations, is_centred, .. } = batch;
         StoredBatch { group, simulations, is_centred, is_crossing: batch.cells.is_cut(), cells }
@@ -101,7 +102,7 @@ pub fn restore(context: &Context, sampling: Sampling) -> Result<Run> {
         Proposal { mixture: Mixture { components, weights }, screen: None, walk_share, walk_scale };
     let (spread, Start { modes, has_unseen_modes, log_evidence, .. }) =
         (Gaussian::of_draws(&draws.thinned(4000), 1.0), start);
-    let sketch = Sketch { centre: spread.mean.clone(), spread, modes, has_unseen_modes, log_evidence };
+    let sketch = Sketch { spread, modes, has_unseen_modes, log_evidence };
     let unaudited = if plan.terms.is_empty() { 0 } else { AUDITED_DRAWS.min(draws.points().len()) };
     let sampler = match log_evidences[..] {
         [] => Sampler::Chains(Box::new(Chains::after(
@@ -129,8 +130,8 @@ fn restore_term(stored: StoredTerm, term: &SimulatedTerm) -> Option<TermPlan> {
         let (mut events, mut probes) = (Vec::new(), Vec::new());
         for (event, cell) in cells.into_iter().enumerate() {
             events.push(Event { rows: members(&cell.spans, cell.rows)?, inside: cell.inside });
-            for (own, rows) in cell.probes {
-                probes.push(ProbeEvent { event, rows: members(&own, rows)? });
+            for StoredProbe { spans: own, rows, fair } in cell.probes {
+                probes.push(ProbeEvent { event, rows: members(&own, rows)?, fair });
                 spans.extend(own);
             }
         }

@@ -110,8 +110,16 @@ pub struct StoredCell {
     pub rows: Vec<usize>,
     /// The units in smaller cells inside this one.
     pub inside: usize,
-    /// The spans and rows of the finer cells that audit it.
-    pub probes: Vec<(Vec<[f64; 2]>, Vec<usize>)>,
+    pub probes: Vec<StoredProbe>,
+}
+
+/// A finer cell that audits a cell.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct StoredProbe {
+    pub spans: Vec<[f64; 2]>,
+    pub rows: Vec<usize>,
+    /// Its share of the cell's hits under a flat density.
+    pub fair: Option<f64>,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

@@ -44,6 +44,8 @@ pub struct Event {
 pub struct ProbeEvent {
     pub event: usize,
     pub rows: Members,
+    /// The share of the event's hits that it would have if the density were flat, where that is audited.
+    pub fair: Option<f64>,
 }
 
 impl Batch {
@@ -116,7 +118,7 @@ impl Batch {
             events.push(Event { rows: cell.rows, inside });
             for probe in cell.probes {
                 spans.extend(probe.spans);
-                probes.push(ProbeEvent { event, rows: probe.rows });
+                probes.push(ProbeEvent { event, rows: probe.rows, fair: probe.fair });
             }
         }
         Self { group, simulations: 0, is_centred: false, events, probes, cells: CellSet::new(columns, spans) }

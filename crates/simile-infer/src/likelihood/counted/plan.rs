@@ -27,7 +27,7 @@ pub struct TermPlan {
     pub resolutions: Vec<Resolution>,
     /// Group and row of the rows that the model almost never produces, whose cells had to be stretched.
     pub unreachable: Vec<(usize, usize)>,
-    /// The share of rows in whose cells the density is far from flat, with no finer cell affordable.
+    /// The share of rows in uneven cells, for stored cells whose probes have no fair shares to audit that by.
     pub unresolved: f64,
     /// Whether the simulator gave the same row every time.
     pub is_constant: bool,
@@ -88,7 +88,7 @@ impl TermPlan {
             log_volume: batches.iter().map(log_volume).sum(),
             resolutions: layout.lattices.iter().enumerate().filter_map(resolution).collect(),
             unreachable: layout.unreachable.clone(),
-            unresolved: layout.unresolved,
+            unresolved: 0.0,
             is_constant: layout.is_constant,
             batches,
             layout: Some(layout),

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use super::cells;
+use super::cells::{self, Site};
 use crate::exec::{FitError, Grid, Group, Order, Problem, Result, Runner, SimulatedTerm};
-use crate::likelihood::Target;
+use crate::likelihood::Factor as _;
+use crate::likelihood::Need;
 use crate::likelihood::counted::cells::{Fineness, Layout};
 use crate::likelihood::counted::{Estimator, Plan};
 use crate::math::numeric::{quantile, sorted};
@@ -15,6 +16,10 @@ use crate::math::stream::Stream;
 pub const TARGET_VARIANCE: f64 = 0.7;
 /// The most rows that one estimate may simulate unless the user asks for more.
 const MOST_SIMULATIONS: f64 = 4e7;
+/// With fewer rows than this, a pilot simulates enough to give each cell the hits that it would have with this many.
+/// So do the chains, up to the simulations that take as long as the rest of a step.
+const FEW_ROWS: f64 = 16.0;
+const FREE_SIMULATIONS: f64 = 8192.0;
 const PAPER_SIMULATIONS: u64 = 10_000_000;
 
 #[derive(Clone, Debug)]
@@ -100,33 +105,62 @@ impl Scheme {
         Self { estimator: Estimator::Unbiased, grids: grids.collect(), simulations: None, ..*self }
     }
 
-    /// A plan laid at `pilot`, each batch's unit variance there, and the fineness that could be afforded.
+    /// A plan laid at `site`, as fine as can be afforded, and each batch's unit variance there.
     pub fn plan(
         &self,
         runner: &mut Runner,
-        pilot: &Arc<[f64]>,
+        site: &Site,
         mut fineness: Fineness,
         stream: Stream,
-    ) -> Result<(Plan, Vec<f64>, Fineness)> {
+    ) -> Result<(Plan, Vec<f64>)> {
         let problem = runner.problem;
         loop {
             let stream = stream.keyed(fineness.factor.to_bits());
             let layouts = (0..self.grids.len())
-                .map(|term| self.layout(runner, term, pilot, fineness, stream.child(term)));
+                .map(|term| self.layout(runner, term, site, fineness, stream.child(term)));
             let mut plan = Plan::new(problem, layouts.collect::<Result<_>>()?, self.estimator);
-            let unit_variances = measure_variances(runner, &mut plan, pilot, stream.named("costs"))?;
+            let unit_variances = measure_variances(runner, &mut plan, &site.pool, stream.named("costs"))?;
             plan.share_out(problem, &unit_variances, TARGET_VARIANCE, None);
             let chosen = plan.terms.iter().zip(&self.grids).filter(|(_, grid)| grid.is_none());
             let is_dear = chosen.map(|(term, _)| term.simulations()).sum::<u64>() as f64 > MOST_SIMULATIONS;
             if !is_dear || fineness.is_coarse || fineness.factor > 6.0 {
-                return Ok((plan, unit_variances, fineness));
+                return Ok((plan, unit_variances));
             }
             fineness.factor *= 1.5;
         }
     }
 
+    /// The part of the usual variance of the log likelihood that is worth aiming for. A cell gets about as many hits
+    /// as there are rows, so with few rows many estimates would be zero.
+    pub fn noise_allowance(&self, problem: &Problem) -> f64 {
+        let terms = problem.simulated[..self.grids.len()].iter();
+        let rows: usize = terms.map(|term| term.rows() * term.simulations_per_row()).sum();
+        if rows == 0 { 1.0 } else { (rows as f64 / FEW_ROWS).min(1.0) }
+    }
+
+    pub fn has_few_rows(&self, problem: &Problem) -> bool {
+        self.noise_allowance(problem) < 1.0
+    }
+
+    /// About the simulations that one estimate will take, from the data alone. A batch of n rows in K cells has a unit
+    /// variance of about n K.
+    pub fn likely_simulations(&self, problem: &Problem) -> f64 {
+        let of_term = |term: &SimulatedTerm| match (self.simulations, self.estimator) {
+            (Some(simulations), _) => simulations as f64,
+            (None, Estimator::Product) => PAPER_SIMULATIONS as f64,
+            (None, Estimator::Unbiased) => {
+                let roots: f64 = term.groups.iter().map(|group| (group.units() as f64).sqrt()).sum();
+                roots * roots * cells::likely_cells(term) / TARGET_VARIANCE
+            }
+        };
+        problem.simulated.iter().map(|term| of_term(term) * term.simulations_per_row() as f64).sum()
+    }
+
     /// Sets the simulations for kept draws.
     pub fn size(&self, problem: &Problem, plan: &mut Plan, unit_variances: &[f64], variance: f64) {
+        plan.share_out(problem, unit_variances, variance, None);
+        let variance = variance
+            * (plan.simulations(problem) as f64 / FREE_SIMULATIONS).clamp(self.noise_allowance(problem), 1.0);
         plan.share_out(problem, unit_variances, variance, self.simulations);
         if self.simulations.is_none() && self.estimator == Estimator::Product {
             plan.share_out(problem, unit_variances, variance, Some(PAPER_SIMULATIONS));
@@ -149,16 +183,16 @@ impl Scheme {
         &self,
         runner: &mut Runner,
         index: usize,
-        pilot: &Arc<[f64]>,
+        site: &Site,
         fineness: Fineness,
         stream: Stream,
     ) -> Result<Layout> {
         let term = &runner.problem.simulated[index];
         let Some(grid) = &self.grids[index] else {
-            return cells::choose(runner, index, pilot, fineness, self.may_cross, stream);
+            return cells::choose(runner, index, site, fineness, self.may_cross, stream);
         };
         let mut widths = cells::even_widths(term, grid);
-        let order = Order { term: index, group: 0, parameters: pilot.clone(), rows: 1000, stream };
+        let order = Order { term: index, group: 0, parameters: site.centre.clone(), rows: 1000, stream };
         let simulated = runner.sample(&[order])?.remove(0);
         if term.summarises.is_some() {
             // One row of summaries has no range, so the simulated ones lend theirs.
@@ -176,24 +210,22 @@ impl Scheme {
     }
 }
 
-/// Each batch's unit variance at `parameters`. That is only seen with simulations well above it, so they grow
-/// until it is.
+/// Each batch's unit variance, from its hits over `pool`. That is only seen with simulations well above it, so they
+/// grow until it is.
 pub fn measure_variances(
     runner: &mut Runner,
     plan: &mut Plan,
-    parameters: &Arc<[f64]>,
+    pool: &[Arc<[f64]>],
     stream: Stream,
 ) -> Result<Vec<f64>> {
-    let problem = runner.problem;
     let mut round = 0;
     loop {
-        let evaluation =
-            Target::known(problem).times(plan).simulate_at(runner, parameters, stream.child(round))?;
+        let counts = Need::pooled(runner, &plan.needs(), pool, stream.child(round))?;
+        let unit_variances: Vec<f64> =
+            plan.batches().zip(counts).map(|((_, batch), hits)| batch.unit_variance(&hits)).collect();
         let total: u64 = plan.terms.iter().map(|term| term.simulations()).sum();
         let mut is_seen = true;
-        for (batch, unit) in
-            plan.terms.iter_mut().flat_map(|term| &mut term.batches).zip(&evaluation.unit_variances)
-        {
+        for (batch, unit) in plan.terms.iter_mut().flat_map(|term| &mut term.batches).zip(&unit_variances) {
             if 5.0 * unit > batch.simulations as f64 {
                 (is_seen, batch.simulations) =
                     (false, (10.0 * unit).min(20.0 * batch.simulations as f64) as u64);
@@ -201,7 +233,7 @@ pub fn measure_variances(
         }
         round += 1;
         if is_seen || total as f64 > MOST_SIMULATIONS / 2.0 {
-            return Ok(evaluation.unit_variances);
+            return Ok(unit_variances);
         }
     }
 }

@@ -47,6 +47,8 @@ pub struct Cell {
 struct Probe {
     spans: Vec<Span>,
     rows: Members,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    fair: Option<f64>,
 }
 
 impl Term {
@@ -99,7 +101,7 @@ impl Partition {
         let mut probes = vec![Vec::new(); order.len()];
         for (index, probe) in batch.probes.iter().enumerate() {
             let spans = batch.cells.cell(order.len() + index).to_vec();
-            probes[probe.event].push(Probe { spans, rows: probe.rows.clone() });
+            probes[probe.event].push(Probe { spans, rows: probe.rows.clone(), fair: probe.fair });
         }
         let cell = |(index, &event): (usize, &usize)| {
             let spans = batch.cells.cell(event);
@@ -124,7 +126,11 @@ impl Partition {
         for (event, (cell, (within, _))) in self.cells.iter().zip(self.observed()).enumerate() {
             events.push(Event { rows: cell.rows.clone(), inside: within as usize - cell.rows.units() });
             spans.extend(cell.probes.iter().flat_map(|probe| &probe.spans));
-            probes.extend(cell.probes.iter().map(|probe| ProbeEvent { event, rows: probe.rows.clone() }));
+            probes.extend(cell.probes.iter().map(|probe| ProbeEvent {
+                event,
+                rows: probe.rows.clone(),
+                fair: probe.fair,
+            }));
         }
         let cells = CellSet::new(self.cells[0].spans.len(), spans);
         Batch { group: self.group, simulations: self.simulations, is_centred: false, events, probes, cells }

@@ -11,6 +11,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{Audit, BatchAudit, add};
+use crate::likelihood::counted::cells;
 use crate::likelihood::counted::{Plan, ProbeEvent};
 
 /// With fewer hits in a cell, the scatter of its probes is too far from normal to test.
@@ -20,6 +21,11 @@ const LEAST_WEIGHT: f64 = 30.0;
 /// A loss is tested at every look, so it must be very clear. Its noisiest cell counts extra, being a χ² with a
 /// long tail.
 const LOSS_ERRORS: f64 = 4.0;
+/// A cell is uneven if its density differs this many times between a probe and the rest, by so many standard errors.
+/// Up to that, an exponential slope has the next halving move a row at most about half as far as this one.
+const UNEVEN: (f64, f64) = (3.0, 3.0);
+/// Hits from which a probe's price can be told.
+const PRICED_HITS: f64 = 4.0;
 /// A loss of any shape may be this many times one that moves a mean.
 const SHAPE_LEEWAY: f64 = 5.0;
 
@@ -42,8 +48,10 @@ pub struct CellError {
     /// For each parameter, the sum of the squares of the rows' moves. Last, the sum of the relative
     /// variances of the rows' weights, which also sees structure far narrower than the posterior.
     pub losses: Vec<Loss>,
-    /// The simulations that its dearest probe would add to an estimate of variance 1.
+    /// What its probes would add to the unit variance if they took its place. Infinite if one is hardly hit.
     pub price: f64,
+    /// Whether the density in it is so uneven that its probes cannot show what it loses.
+    pub is_uneven: bool,
 }
 
 /// A sum of squares, with its noise taken out.
@@ -150,11 +158,18 @@ impl Audit {
         // Of a row's move, for a share whose relative variance is one over the hits.
         let noise = |k: usize| audit.noise[event * 2 * d + k] * (scales[k] / self.weight).powi(2);
         let (mut changes, mut losses) = (vec![0.0; 2 * d], vec![Loss::default(); d + 1]);
-        let (mut spread, mut all_rows, mut price) = (0.0, 0.0, 0.0_f64);
+        let (mut spread, mut all_rows, mut price) = (0.0, 0.0, 0.0);
+        let mut is_uneven = false;
         for &(index, probe) in probes {
             let sums = &audit.ratios[index * (1 + 2 * d)..];
             let (rows, share) = (probe.rows.units() as f64, sums[0] / self.weight);
-            price = price.max(rows * rows / (share * probability));
+            let (inside, hits) = (audit.probe_hits[index], audit.hits[event]);
+            price += if inside < PRICED_HITS {
+                f64::INFINITY
+            } else {
+                rows * (hits / inside - 1.0).max(0.1) / probability
+            };
+            is_uneven |= probe.fair.is_some_and(|fair| cells::is_uneven(inside, hits, fair, UNEVEN));
             if share > 0.0 {
                 let shift = |k: usize| (sums[1 + k] / sums[0] - self.features[k] / self.weight) * scales[k];
                 changes.iter_mut().enumerate().for_each(|(k, change)| *change += rows * shift(k));
@@ -170,7 +185,7 @@ impl Audit {
         // The multinomial variance of Σ rows × share / mean share, for one hit.
         let variance = (spread - all_rows * all_rows).max(0.05 * spread);
         let errors = (0..2 * d).map(|k| (noise(k) * variance).sqrt()).collect();
-        CellError { batch, event, changes, errors, losses, price }
+        CellError { batch, event, changes, errors, losses, price, is_uneven }
     }
 
     /// What puts each feature in units of the posterior that was seen, where that is narrower than the guess.

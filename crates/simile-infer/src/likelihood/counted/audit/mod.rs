@@ -36,6 +36,7 @@ struct BatchAudit {
     /// For each event, the evaluations (unweighted) in which it had too few hits.
     misses: Vec<f64>,
     hits: Vec<f64>,
+    probe_hits: Vec<f64>,
     /// For each event, Σ (weight × feature)² / count: the scale of the probes' sampling variance.
     noise: Vec<f64>,
     /// For each probe, Σ ratio, and then Σ ratio × feature.
@@ -52,6 +53,7 @@ impl Audit {
             failed: 0.0,
             misses: vec![0.0; batch.events.len()],
             hits: vec![0.0; batch.events.len()],
+            probe_hits: vec![0.0; batch.probes.len()],
             noise: vec![0.0; batch.events.len() * features],
             ratios: vec![0.0; batch.probes.len() * (1 + features)],
             scatters: vec![Scatter::default(); batch.probes.len()],
@@ -109,6 +111,11 @@ impl Audit {
                 sums[0] += ratio;
                 add(&mut sums[1..], &features, ratio);
             }
+            audit
+                .probe_hits
+                .iter_mut()
+                .zip(probe_counts)
+                .for_each(|(hits, &count)| *hits += weight * count as f64);
             for ((scatter, probe), &count) in audit.scatters.iter_mut().zip(&batch.probes).zip(probe_counts) {
                 scatter.record(count, counts[probe.event], weight);
             }

@@ -1,227 +1,197 @@
-//! Adjusts single cells against simulations at the pilot estimate: wider where a cell is too rare to
-//! hit, narrower where the density inside it is steep (an edge, a gap, a point mass, a far tail).
+//! Brings each cell to a width at which it can be audited, before any chain runs: wider where it is too rare to
+//! hit, and narrower where the density inside it is uneven, as at an edge, a gap or a far tail.
+//!
+//! Halving a cell shows what it loses only if the density is nearly even across it. Otherwise the row may lie
+//! anywhere in a part that no simulation tells apart, and the loss has no bound.
 
 use std::sync::Arc;
 
-use super::layout::{BOTTOM_LEVEL, Cell, GroupLayout, Layout, TOP_LEVEL};
-use crate::exec::{CellSet, FitError, Order, Result, Row, Runner, Value};
-use crate::likelihood::counted::cells::Fineness;
+use super::layout::{GroupLayout, Probe, TOP_LEVEL};
+use crate::exec::{CellSet, Result, Row, Runner};
+use crate::likelihood::Need;
+use crate::likelihood::counted::cells::{BOTTOM_LEVEL, Cell, Layout, Members};
 use crate::math::stream::Stream;
 
-/// The most simulations an estimate may need for the sake of one outlying row.
+/// The most simulations that an estimate may need for the sake of one outlying row, and for how many such rows.
 const OUTLIER_BUDGET: f64 = 1e6;
-const MOST_OUTLIERS: usize = 5;
-/// Hits that tell a cell's probability well enough.
+const MOST_OUTLIERS: f64 = 5.0;
+/// So many uneven cells may each take the usual budget. More of them share it.
+const MOST_UNEVEN: f64 = 30.0;
+/// Hits that tell a cell's probability to a quarter.
 const ENOUGH_HITS: f64 = 16.0;
-/// A finer cell with less than this part of its fair share of the hits marks a steep density.
-const STEEP: f64 = 0.4;
+/// A cell is narrowed if its density differs this many times between a probe and the rest, by so many standard
+/// errors. That is stricter than the audit of the chains, so that they seldom have to start again, and with 16 hits
+/// or more an even cell fails it under three times in 1,000.
+const UNEVEN: (f64, f64) = (2.0, 1.5);
 const MOST_ROUNDS: usize = 40;
 
-/// `sizes` holds about how many cells share the probability in each group.
+/// Whether the density in a probe with `inside` of its cell's `hits` clearly differs from that in the rest of the
+/// cell by more than `factor`. With a flat density it would have the share `fair`.
+pub fn is_uneven(inside: f64, hits: f64, fair: f64, (factor, errors): (f64, f64)) -> bool {
+    let bound = |odds: f64, side: f64| {
+        let share = odds * fair / (odds * fair + 1.0 - fair);
+        share * hits + side * errors * (share * (1.0 - share) * hits).sqrt()
+    };
+    inside < bound(1.0 / factor, -1.0) || inside > bound(factor, 1.0)
+}
+
+/// `sizes` holds about how many cells share the probability in each group. Hits are pooled over `pool`.
 pub fn adjust_levels(
     runner: &mut Runner,
     index: usize,
     layout: &mut Layout,
     sizes: &[f64],
-    pilot: &Arc<[f64]>,
-    fineness: Fineness,
+    pool: &[Arc<[f64]>],
     stream: Stream,
 ) -> Result<()> {
     let term = &runner.problem.simulated[index];
     let usual_variances: Vec<f64> =
         term.groups.iter().zip(sizes).map(|(g, size)| g.units() as f64 * size).collect();
     // No one cell may need more than a part of what the whole term usually needs.
-    let budget = (usual_variances.iter().map(|unit_variance| unit_variance.sqrt()).sum::<f64>().powi(2)
-        / 4.0)
-        .max(10_000.0);
-    let outlier_budget = budget.max(if fineness.chases_outliers {
-        OUTLIER_BUDGET / term.simulations_per_row() as f64
-    } else {
-        0.0
-    });
+    let usual = (usual_variances.iter().map(|unit| unit.sqrt()).sum::<f64>().powi(2) / 4.0).max(10_000.0);
+    let outlier = OUTLIER_BUDGET / term.simulations_per_row() as f64;
     let mut groups: Vec<Adjusting> = (term.groups.iter().zip(usual_variances).enumerate())
         .map(|(group, (observed, unit_variance))| Adjusting {
             group,
             rows: &observed.rows,
-            units: observed.units(),
+            units: observed.units() as f64,
             simulations: (20.0 * unit_variance).clamp(4000.0, 1e8),
-            narrowed: vec![false; observed.rows.len()],
+            narrowed_from: vec![None; observed.rows.len()],
             unreachable: Vec::new(),
-            unresolved: 0,
-            is_settled: false,
+            is_done: false,
         })
         .collect();
     for round in 0..MOST_ROUNDS {
-        let mut active: Vec<&mut Adjusting> = groups.iter_mut().filter(|group| !group.is_settled).collect();
+        let mut active: Vec<&mut Adjusting> = groups.iter_mut().filter(|group| !group.is_done).collect();
         let cells: Vec<Vec<Cell>> =
             active.iter().map(|group| layout.cells(group.group, group.rows)).collect();
-        let order = |(adjusting, cells): (&&mut Adjusting, &Vec<Cell>)| {
-            let (group, rows) = (adjusting.group, adjusting.simulations as u64);
-            let order = Order {
-                term: index,
-                group,
-                parameters: pilot.clone(),
-                rows,
-                stream: stream.child(round).child(group),
-            };
+        let need = |(adjusting, cells): (&&mut Adjusting, &Vec<Cell>)| {
             let spans = cells
                 .iter()
                 .flat_map(|cell| cell.spans.iter().chain(cell.probes.iter().flat_map(|p| &p.spans)));
-            (order, CellSet::new(term.columns.len(), spans.copied().collect()))
+            let cells = CellSet::new(term.columns.len(), spans.copied().collect());
+            Need { term: index, group: adjusting.group, simulations: adjusting.simulations as u64, cells }
         };
-        let counted = runner.count(&active.iter().zip(&cells).map(order).collect::<Vec<_>>())?;
-        for ((adjusting, cells), counted) in active.iter_mut().zip(&cells).zip(counted) {
-            if let Some(line) = counted.endless {
-                return Err(FitError::EndlessLoop { line, at: runner.problem.describe(pilot) });
-            }
-            adjusting.adjust(
-                layout,
-                cells,
-                &counted.cells,
-                Budgets { usual: budget, outlier: outlier_budget },
-            );
+        let needs: Vec<Need> = active.iter().zip(&cells).map(need).collect();
+        let counts = Need::pooled(runner, &needs, pool, stream.child(round))?;
+        for ((adjusting, cells), counts) in active.iter_mut().zip(&cells).zip(counts) {
+            adjusting.adjust(&mut layout.groups[adjusting.group], cells, &counts, (usual, outlier));
         }
+    }
+    // The fit will be distrusted whatever is spent on a row that is out of reach, so its cell is made cheap.
+    for Adjusting { group, narrowed_from, unreachable, .. } in &groups {
+        let levels = &mut layout.groups[*group].levels;
+        unreachable
+            .iter()
+            .for_each(|&row| levels[row] = (narrowed_from[row].unwrap_or(levels[row]) + 1).min(TOP_LEVEL));
     }
     layout.unreachable =
         groups.iter().flat_map(|g| g.unreachable.iter().map(|row| (g.group, *row))).collect();
-    layout.unresolved =
-        groups.iter().map(|group| group.unresolved).sum::<usize>() as f64 / term.rows() as f64;
     Ok(())
-}
-
-/// Limits on the simulations that one cell may add to an estimate of variance 1.
-#[derive(Clone, Copy)]
-struct Budgets {
-    usual: f64,
-    outlier: f64,
 }
 
 struct Adjusting<'a> {
     group: usize,
     rows: &'a [Row],
-    units: usize,
+    units: f64,
     simulations: f64,
-    /// A row that was narrowed is never widened again, so that the rounds end.
-    narrowed: Vec<bool>,
+    /// The level from which a row was first narrowed. It is never widened again, so that the rounds end.
+    narrowed_from: Vec<Option<i8>>,
     unreachable: Vec<usize>,
-    unresolved: usize,
-    is_settled: bool,
+    is_done: bool,
 }
 
 /// One cell's hits, and how they fall among its probes.
 struct Reading<'a> {
     cell: &'a Cell,
+    level: i8,
     hits: f64,
-    probe_hits: &'a [u64],
-    /// The rows of probes with far less than their share of the hits.
-    thin: Vec<usize>,
-    is_steep: bool,
-    /// Whether a row lies beyond the pilot simulations.
-    is_far: bool,
+    probes: Vec<(&'a Probe, f64)>,
+}
+
+impl Reading<'_> {
+    /// A cell that was widened must have its probes hit, or nothing is known of them.
+    fn is_uneven(&self) -> bool {
+        let fails = |&(probe, inside): &(&Probe, f64)| {
+            (self.level > 0 && inside == 0.0)
+                || probe.fair.is_some_and(|fair| is_uneven(inside, self.hits, fair, UNEVEN))
+        };
+        self.level > BOTTOM_LEVEL && self.probes.iter().any(fails)
+    }
 }
 
 impl Adjusting<'_> {
-    fn adjust(&mut self, layout: &mut Layout, cells: &[Cell], counts: &[u64], budgets: Budgets) {
-        let mut rest = counts;
-        let readings: Vec<Reading> = (cells.iter())
-            .map(|cell| {
-                let own = rest.split_off(..1 + cell.probes.len()).unwrap_or_default();
-                self.read(layout, cell, own[0] as f64, &own[1..])
-            })
-            .collect();
-        let steep = readings.iter().filter(|reading| reading.is_steep).count();
-        let is_outlier = |reading: &Reading| reading.is_steep && (reading.is_far || !reading.thin.is_empty());
-        let chases = readings.iter().filter(|reading| is_outlier(reading)).count() <= MOST_OUTLIERS;
-        let mut wanted = self.simulations;
-        (self.is_settled, self.unresolved) = (true, 0);
-        self.unreachable.clear();
-        let GroupLayout { levels, odds, .. } = &mut layout.groups[self.group];
-        odds.resize(levels.len(), 1.0);
-        for reading in &readings {
-            let (rows, units) = (reading.cell.rows.indices(), reading.cell.rows.units());
-            let level = levels[rows[0]];
-            let mut affordable = |rows: usize, hits: f64, budget: f64| {
-                let enough = ENOUGH_HITS * budget / (rows as f64).powi(2);
-                if hits < ENOUGH_HITS && self.simulations < enough {
-                    wanted = wanted.max(enough.min(8.0 * self.simulations));
-                    return None;
-                }
-                let p = hits / self.simulations;
-                let expected = self.units as f64 * p;
-                // A cell that is dear only because the model fits its many rows badly gains nothing by widening.
-                Some((rows as f64 - expected).powi(2) / p <= budget || 3.0 * expected > rows as f64)
-            };
-            let was_narrowed = rows.iter().any(|&row| self.narrowed[row]);
-            let step = if !was_narrowed
-                && level < TOP_LEVEL
-                && affordable(units, reading.hits, budgets.usual) == Some(false)
-            {
-                1
-            } else if reading.is_steep && level > BOTTOM_LEVEL {
-                let shared = budgets.usual / (steep as f64 / 30.0).max(1.0);
-                let budget = if chases && is_outlier(reading) { budgets.outlier } else { shared };
-                let probes = reading.cell.probes.iter().zip(reading.probe_hits);
-                let verdicts: Vec<_> =
-                    probes.map(|(p, hits)| affordable(p.rows.units(), *hits as f64, budget)).collect();
-                if verdicts.contains(&Some(false)) {
-                    self.unresolved += units;
-                    if reading.is_far || level > 0 {
-                        self.unreachable.extend(&reading.thin);
-                    }
-                }
-                -i8::from(verdicts.iter().all(|verdict| *verdict == Some(true)))
-            } else {
-                0
-            };
-            if level >= TOP_LEVEL && step == 0 {
-                self.unreachable.extend(rows);
-            }
-            for &row in rows {
-                levels[row] += step;
-                odds[row] = (self.simulations / (reading.hits + 1.0)) as f32;
-                self.narrowed[row] |= step < 0;
-            }
-            self.is_settled &= step == 0;
+    /// Whether a cell with these rows and hits adds at most `budget` to the unit variance. `None` if it takes more
+    /// simulations to tell, which `wanted` is then raised to.
+    fn affords(&self, rows: &Members, hits: f64, budget: f64, wanted: &mut f64) -> Option<bool> {
+        let rows = rows.units() as f64;
+        let enough = ENOUGH_HITS * budget / (rows * rows);
+        if hits < ENOUGH_HITS && self.simulations < enough {
+            *wanted = wanted.max(enough.min(8.0 * self.simulations));
+            return None;
         }
-        self.unreachable.sort_unstable();
-        self.unreachable.dedup();
-        self.is_settled &= wanted == self.simulations;
-        self.simulations = wanted;
+        let p = hits / self.simulations;
+        // A cell that is dear only because the model fits its many rows badly gains nothing by widening.
+        Some((rows - self.units * p).powi(2) / p <= budget || 3.0 * self.units * p > rows)
     }
 
-    fn read<'c>(&self, layout: &Layout, cell: &'c Cell, hits: f64, probe_hits: &'c [u64]) -> Reading<'c> {
-        let axes = &layout.groups[self.group].axes;
-        let is_far = |&row: &usize| {
-            let mut values = self.rows[row].values.iter().zip(axes);
-            values.any(|(value, axis)| match *value {
-                Value::Exact(x) => !axis.covers(x),
-                Value::Within(lo, hi) => !axis.covers(lo) && !axis.covers(hi),
-                Value::Missing => false,
-            })
+    /// `usual` and `outlier` are budgets for one cell.
+    fn adjust<'c>(
+        &mut self,
+        layout: &mut GroupLayout,
+        cells: &'c [Cell],
+        mut counts: &[u64],
+        (usual, outlier): (f64, f64),
+    ) {
+        let read = |cell: &'c Cell| {
+            let Cell { rows, probes, .. } = cell;
+            let own = counts.split_off(..1 + probes.len()).unwrap_or_default();
+            let probes = probes.iter().zip(own[1..].iter().map(|hits| *hits as f64)).collect();
+            Reading { cell, level: layout.levels[rows.first()], hits: own[0] as f64, probes }
         };
-        let is_far = cell.rows.indices().iter().any(is_far);
-        let mut reading = Reading { cell, hits, probe_hits, thin: Vec::new(), is_steep: false, is_far };
-        for (probe, &inside) in cell.probes.iter().zip(probe_hits) {
-            let volume = |spans| layout.volume(self.group, &self.rows[probe.rows.first()], spans);
-            let share = volume(&probe.spans) / volume(&cell.spans);
-            let (inside, fair) = (inside as f64, share * hits);
-            let falls_short = |got: f64, fair: f64| got < STEEP * fair && fair - got > 3.5 * fair.sqrt();
-            let is_thin = falls_short(inside, fair);
-            if is_thin {
-                reading.thin.extend(probe.rows.indices());
+        let readings: Vec<Reading> = cells.iter().map(read).collect();
+        let uneven = || readings.iter().filter(|reading| reading.is_uneven());
+        let shared = usual / (uneven().count() as f64 / MOST_UNEVEN).max(1.0);
+        let is_dear = |reading: &&Reading| {
+            reading
+                .probes
+                .iter()
+                .any(|(probe, hits)| self.affords(&probe.rows, *hits, shared, &mut 0.0) != Some(true))
+        };
+        let outliers = uneven().filter(is_dear).count() as f64;
+        let budget = if outliers <= MOST_OUTLIERS { shared.max(outlier) } else { shared };
+
+        let (mut wanted, mut has_changed, mut unreachable) = (self.simulations, false, Vec::new());
+        layout.odds.resize(self.rows.len(), 1.0);
+        for reading @ &Reading { cell: Cell { rows, .. }, level, hits, ref probes } in &readings {
+            rows.indices()
+                .iter()
+                .for_each(|&row| layout.odds[row] = (self.simulations / (hits + 1.0)) as f32);
+            let may_widen =
+                level < TOP_LEVEL && !rows.indices().iter().any(|&row| self.narrowed_from[row].is_some());
+            if may_widen && self.affords(rows, hits, usual, &mut wanted) == Some(false) {
+                layout.set_level(rows, level + 1);
+                has_changed = true;
+            } else if reading.is_uneven() {
+                let verdicts: Vec<_> = probes
+                    .iter()
+                    .map(|(p, hits)| self.affords(&p.rows, *hits, budget, &mut wanted))
+                    .collect();
+                if verdicts.iter().all(|verdict| *verdict == Some(true)) {
+                    probes.iter().for_each(|(probe, _)| layout.set_level(&probe.rows, probe.level));
+                    rows.indices().iter().for_each(|&row| _ = self.narrowed_from[row].get_or_insert(level));
+                    has_changed = true;
+                } else if level > 0 || outliers <= MOST_OUTLIERS {
+                    // Where many ordinary cells stay uneven, no row is to blame. The audit then says so.
+                    let lost = probes.iter().zip(verdicts).filter(|(_, verdict)| *verdict == Some(false));
+                    unreachable.extend(lost.flat_map(|((probe, _), _)| probe.rows.indices()));
+                }
+            } else if level >= TOP_LEVEL {
+                unreachable.extend(rows.indices());
             }
-            // A halving that hardly shortens a side, as beside a gap, has not yet shown anything.
-            let sides =
-                cell.spans.iter().zip(&probe.spans).zip(axes).filter(|((outer, inner), _)| outer != inner);
-            let most = if is_far { 0.75 } else { 0.85 };
-            let is_untested = sides
-                .into_iter()
-                .any(|((outer, inner), axis)| axis.length(inner) > most * axis.length(outer));
-            // Rows on a curve or a surface have twice their share in a box of half the width.
-            let is_thick =
-                falls_short(0.7 * fair, inside) || (share < 0.75 && falls_short(hits - inside, hits - fair));
-            reading.is_steep |= is_thin || is_thick || is_untested;
         }
-        reading
+        unreachable.sort_unstable();
+        (self.is_done, self.simulations, self.unreachable) =
+            (!has_changed && wanted == self.simulations, wanted, unreachable);
     }
 }

@@ -4,14 +4,15 @@ use std::sync::Arc;
 
 use nalgebra::DMatrix;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
 
 use super::adjust::adjust_levels;
+use super::axis::{Axis, AxisGrid};
 use super::even::has_many_ranges;
-use super::layout::{Axis, AxisGrid, GroupLayout, Layout, Style};
+use super::layout::{GroupLayout, Layout, Probing, Style};
+use super::masses::{cell_of, take_masses};
 use super::scale::Scale;
 use super::steps::simulated_steps;
-use crate::exec::{Group, Order, Result, Runner, SimulatedTerm, WHOLE_LINE};
+use crate::exec::{Group, Order, Result, Runner, SimulatedTerm, Span, WHOLE_LINE};
 use crate::likelihood::counted::cells::{Lattice, limits};
 use crate::math::numeric::{quantile, sorted};
 use crate::math::stream::Stream;
@@ -31,26 +32,39 @@ const CHEAP_SLABS: usize = 300;
 /// A column with no more values than this needs no grid.
 const FEW_VALUES: usize = 12;
 
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub struct Fineness {
     /// Multiplies the usual widths.
     pub factor: f64,
     /// Whether to lay only a coarse partition with open ends. That stays fair to the data however poor the
     /// pilot estimate is, where fine cells adjusted one by one would not.
     pub is_coarse: bool,
-    /// Whether a few rows far out in a tail may have cells that take a million simulations to hit.
-    pub chases_outliers: bool,
 }
 
 impl Fineness {
-    pub const COARSE: Self = Self { factor: 1.0, is_coarse: true, chases_outliers: false };
-    pub const FINE: Self = Self { factor: 1.0, is_coarse: false, chases_outliers: true };
+    pub const COARSE: Self = Self { factor: 1.0, is_coarse: true };
+    pub const FINE: Self = Self { factor: 1.0, is_coarse: false };
+}
+
+/// The parameter values for which cells are laid.
+#[derive(Clone, Debug)]
+pub struct Site {
+    /// Sets their scale.
+    pub centre: Arc<[f64]>,
+    /// Spread over all that the posterior could be. What can be reached, and at what price, is judged over these.
+    pub pool: Vec<Arc<[f64]>>,
+}
+
+impl Site {
+    pub fn at(centre: Arc<[f64]>) -> Self {
+        Self { pool: vec![centre.clone()], centre }
+    }
 }
 
 pub fn choose(
     runner: &mut Runner,
     index: usize,
-    pilot: &Arc<[f64]>,
+    Site { centre: pilot, pool }: &Site,
     fineness: Fineness,
     may_cross: bool,
     stream: Stream,
@@ -97,17 +111,31 @@ pub fn choose(
     let mut layout = Layout {
         lattices,
         groups,
-        probe_depth: 1,
+        probing: if fineness.is_coarse { Probing::None } else { Probing::Shorter },
         unreachable: Vec::new(),
-        unresolved: 0.0,
         stepped,
         may_cross,
         is_constant,
     };
     if !fineness.is_coarse {
-        adjust_levels(runner, index, &mut layout, &sizes, pilot, fineness, stream.named("settle"))?;
+        adjust_levels(runner, index, &mut layout, &sizes, pool, stream.named("adjust"))?;
     }
     Ok(layout)
+}
+
+/// About how many cells will share the probability in each group of a term, from its data alone.
+pub fn likely_cells(term: &SimulatedTerm) -> f64 {
+    let distinct =
+        |column: usize| sorted(term.exact_values(column)).chunk_by(|a, b| a == b).count().max(2) as f64;
+    let counts: Vec<f64> = (0..term.columns.len()).map(distinct).collect();
+    let is_slabs =
+        term.groups.len() == 1 && counts.iter().filter(|count| **count > FEW_VALUES as f64).count() < 2;
+    let step = if is_slabs { SLAB_STEPS[0] } else { centred_step(term.rows()) };
+    counts.iter().map(|count| count.min(5.0 / step)).product()
+}
+
+fn centred_step(rows: usize) -> f64 {
+    (CENTRED_STEP * (rows as f64).powf(-0.25)).min(WIDEST_CENTRED_STEP)
 }
 
 fn centre_and_spread(term: &SimulatedTerm, column: usize) -> (f64, f64) {
@@ -120,7 +148,8 @@ fn centre_and_spread(term: &SimulatedTerm, column: usize) -> (f64, f64) {
 /// What one group's pilot simulations say about its columns.
 struct Pilot {
     scales: Vec<Scale>,
-    hulls: Vec<[f64; 2]>,
+    hulls: Vec<Span>,
+    masses: Vec<Vec<Span>>,
     /// How many values each column takes, where they are few.
     few_values: Vec<Option<usize>>,
     /// Of the continuous columns' normal scores; the identity elsewhere.
@@ -135,23 +164,35 @@ impl Pilot {
         fallbacks: &[(f64, f64)],
     ) -> Self {
         let columns = sample.len();
-        let (mut scales, mut hulls, mut few_values) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut scales, mut hulls, mut masses, mut few_values) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        let is_among = |cells: &[Span], x: f64| cells.iter().any(|[lo, hi]| (*lo..*hi).contains(&x));
         for (column, lattice) in lattices.iter().enumerate() {
-            let mut finite = sorted(sample[column].iter().copied().filter(|x| x.is_finite()));
-            scales.push(Scale::from_pilot(&finite, fallbacks[column]));
-            let observed = group.rows.iter().filter_map(|row| row.values[column].exact());
-            let ends = sorted(observed.chain([quantile(&finite, 0.0), quantile(&finite, 1.0)]));
+            let mut rest = sorted(sample[column].iter().copied().filter(|x| x.is_finite()));
+            let own = take_masses(&mut rest);
+            let cells: Vec<Span> =
+                own.iter().map(|mass| cell_of(*mass, &rest, *lattice, group.exact_values(column))).collect();
+            scales.push(Scale::from_pilot(&rest, fallbacks[column]));
+            let bounds = group.rows.iter().filter_map(|row| row.values[column].range()).flatten();
+            let observed = group.exact_values(column).filter(|x| !is_among(&cells, *x)).chain(bounds);
+            let ends = sorted(
+                observed.chain([quantile(&rest, 0.0), quantile(&rest, 1.0)]).filter(|x| x.is_finite()),
+            );
             let half = lattice.map_or(0.0, |lattice| lattice.unit / 2.0);
             hulls.push([quantile(&ends, 0.0) - half, quantile(&ends, 1.0) + half]);
-            finite.dedup_by_key(|x| lattice.map_or(*x, |lattice| lattice.nearest(*x)));
-            few_values.push(Some(finite.len().max(1)).filter(|count| *count <= FEW_VALUES));
+            rest.dedup_by_key(|x| lattice.map_or(*x, |lattice| lattice.nearest(*x)));
+            few_values.push(Some((rest.len() + own.len()).max(1)).filter(|count| *count <= FEW_VALUES));
+            masses.push(cells);
         }
         let mut correlation = DMatrix::identity(columns, columns);
         let continuous: Vec<usize> = (0..columns).filter(|&column| few_values[column].is_none()).collect();
         if continuous.len() > 1 {
-            let usable =
-                (0..sample[0].len()).filter(|&row| sample.iter().all(|column| column[row].is_finite()));
-            let usable: Vec<usize> = usable.take(20_000).collect();
+            let has_density = |row: &usize| {
+                continuous.iter().all(|&column| {
+                    sample[column][*row].is_finite() && !is_among(&masses[column], sample[column][*row])
+                })
+            };
+            let usable: Vec<usize> = (0..sample[0].len()).filter(has_density).take(20_000).collect();
             let scores =
                 |column: usize| usable.iter().map(|&row| scales[column].score(sample[column][row])).collect();
             let scores: Vec<Vec<f64>> = (0..columns).map(scores).collect();
@@ -164,7 +205,7 @@ impl Pilot {
                 }
             }
         }
-        Self { scales, hulls, few_values, correlation }
+        Self { scales, hulls, masses, few_values, correlation }
     }
 
     /// The layout, and about how many of its cells share the probability.
@@ -183,7 +224,7 @@ impl Pilot {
         let sparse = if group.units() < 4 { 2.0 } else { 1.0 };
         let coarse_cells = (COARSE_CELLS[continuous.clamp(1, 4) - 1] / sparse).max(4.0);
         let (coarse, reach) = (5.0 / coarse_cells, 2.55 - 2.5 / coarse_cells);
-        let centred = (CENTRED_STEP * (term_rows as f64).powf(-0.25)).min(WIDEST_CENTRED_STEP);
+        let centred = centred_step(term_rows);
         let is_centred = match continuous {
             _ if continuous == 0 || fineness.is_coarse => false,
             // In one column slabs are cheap enough, unless each of many groups needs its own.
@@ -204,25 +245,27 @@ impl Pilot {
         let precision =
             self.correlation.clone().try_inverse().unwrap_or_else(|| DMatrix::identity(columns, columns));
         let mut size = self.correlation.determinant().max(0.0).sqrt();
-        let axes = self.scales.into_iter().zip(self.hulls).enumerate().map(|(column, (scale, hull))| {
-            // A cell must be narrow beside a column's spread given the others.
-            let base = if fineness.is_coarse {
-                coarse
-            } else if is_centred {
-                centred
-            } else {
-                slab
-            };
-            let step = (base * fineness.factor).min(1.25) / precision[(column, column)].sqrt();
-            size *= self.few_values[column].map_or(5.0 / step, |count| count as f64);
-            let grid = match self.few_values[column] {
-                Some(_) => AxisGrid::Slabs { scale, step: SLAB_STEPS[0] },
-                None if fineness.is_coarse => AxisGrid::Coarse { scale, step, reach },
-                None if is_centred => AxisGrid::Clusters { scale, step },
-                None => AxisGrid::Slabs { scale, step },
-            };
-            Axis { grid, hull, limits: WHOLE_LINE, masses: Vec::new(), discrete: None }
-        });
+        let axes = self.scales.into_iter().zip(self.hulls).zip(self.masses).enumerate().map(
+            |(column, ((scale, hull), masses))| {
+                // A cell must be narrow beside a column's spread given the others.
+                let base = if fineness.is_coarse {
+                    coarse
+                } else if is_centred {
+                    centred
+                } else {
+                    slab
+                };
+                let step = (base * fineness.factor).min(1.25) / precision[(column, column)].sqrt();
+                size *= self.few_values[column].map_or(5.0 / step, |count| count as f64);
+                let grid = match self.few_values[column] {
+                    Some(_) => AxisGrid::Slabs { scale, step: SLAB_STEPS[0] },
+                    None if fineness.is_coarse => AxisGrid::Coarse { scale, step, reach },
+                    None if is_centred => AxisGrid::Clusters { scale, step },
+                    None => AxisGrid::Slabs { scale, step },
+                };
+                Axis { grid, hull, limits: WHOLE_LINE, masses, discrete: None }
+            },
+        );
         let layout = GroupLayout {
             axes: axes.collect(),
             style: if is_centred {

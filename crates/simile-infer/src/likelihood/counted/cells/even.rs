@@ -1,7 +1,8 @@
 //! The paper's even grid (its steps I and III).
 
-use super::layout::{Axis, AxisGrid, GroupLayout, Layout, Style};
-use super::masses::point_masses;
+use super::axis::{Axis, AxisGrid};
+use super::layout::{GroupLayout, Layout, Probing, Style};
+use super::masses::{cell_of, take_masses};
 use crate::exec::{FitError, Grid, Group, Result, SimulatedTerm, Span, Value, WHOLE_LINE};
 use crate::likelihood::counted::cells::{Lattice, limits};
 use crate::math::numeric::sorted;
@@ -82,9 +83,8 @@ pub fn even(term: &SimulatedTerm, widths: &[Option<f64>], as_written: bool) -> R
         lattices: (0..axes.len()).map(lattice).collect(),
         groups: term.groups.iter().enumerate().map(group).collect(),
         // An even grid can be far too coarse, and then halving it shows only part of the harm.
-        probe_depth: if axes.len() == 1 { 3 } else { 1 },
+        probing: Probing::Fixed(if axes.len() == 1 { 3 } else { 1 }),
         unreachable: Vec::new(),
-        unresolved: 0.0,
         stepped: Vec::new(),
         may_cross: false,
         is_constant: false,
@@ -95,10 +95,12 @@ pub fn even(term: &SimulatedTerm, widths: &[Option<f64>], as_written: bool) -> R
 /// of a cell means nothing for those.
 pub fn note_probabilities(layout: &mut Layout, term: &SimulatedTerm, simulated: Vec<Vec<f64>>) {
     for (column, values) in simulated.into_iter().enumerate() {
-        let values = sorted(values.into_iter().filter(|x| x.is_finite()));
+        let mut values = sorted(values.into_iter().filter(|x| x.is_finite()));
         let holds_all =
             |lattice: &Lattice| values.iter().all(|x| (x - lattice.nearest(*x)).abs() < 1e-3 * lattice.unit);
-        let (discrete, masses) = (Lattice::of(term, column).filter(holds_all), point_masses(&values));
+        let discrete = Lattice::of(term, column).filter(holds_all);
+        let cell = |mass| cell_of(mass, &[], None, term.exact_values(column));
+        let masses: Vec<Span> = take_masses(&mut values).into_iter().map(cell).collect();
         for axis in layout.groups.iter_mut().map(|group| &mut group.axes[column]) {
             (axis.discrete, axis.masses) = (discrete, masses.clone());
         }

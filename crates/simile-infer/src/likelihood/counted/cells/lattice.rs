@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::exec::{SimulatedTerm, Span};
-use crate::math::numeric::sorted;
+use crate::math::numeric::{quantile, sorted};
 
 /// A coarser resolution is believed only if so many values would fit it by chance less often than this.
 const CHANCE: f64 = 1e-4;
@@ -33,7 +33,21 @@ impl Lattice {
         decimal_unit(values, 0)
     }
 
+    /// The resolution of all the values, or that of the others if a code or a limit hides a coarser one.
     fn detect(sorted: &[f64]) -> Option<Self> {
+        let (all, others) = (Self::holding(sorted), without_codes(sorted));
+        let witnesses = others.len() - others.chunk_by(|a, b| a == b).map(<[f64]>::len).max().unwrap_or(0);
+        let is_believable = |own: &Self| {
+            let is_varied = others.chunk_by(|a, b| a == b).nth(2).is_some();
+            is_varied && all.map_or(0.1, |all| all.unit / own.unit).powf(witnesses as f64) < CHANCE
+        };
+        Self::holding(others)
+            .filter(|own| all.is_none_or(|all| own.unit > 1.5 * all.unit))
+            .filter(is_believable)
+            .or(all)
+    }
+
+    fn holding(sorted: &[f64]) -> Option<Self> {
         let runs = || sorted.chunk_by(|a, b| a == b);
         let distinct: Vec<f64> = runs().map(|run| run[0]).collect();
         // Repeats of the commonest value may be a point mass, and two values may be a coded choice.
@@ -52,6 +66,20 @@ impl Lattice {
     pub fn nearest(self, x: f64) -> f64 {
         self.origin + ((x - self.origin) / self.unit).round() * self.unit
     }
+}
+
+/// Sorted values without those that may be codes or limits: any beyond Tukey's outer fences for the distinct values,
+/// and then either end if it repeats.
+pub fn without_codes(sorted: &[f64]) -> &[f64] {
+    let distinct: Vec<f64> = sorted.chunk_by(|a, b| a == b).map(|run| run[0]).collect();
+    let [lower, upper] = [0.25, 0.75].map(|p| quantile(&distinct, p));
+    let (from, to) = (lower - 3.0 * (upper - lower), upper + 3.0 * (upper - lower));
+    let inside = &sorted[sorted.partition_point(|x| *x < from)..sorted.partition_point(|x| *x <= to)];
+    let mut runs = inside.chunk_by(|a, b| a == b);
+    let [first, last] = [runs.next(), runs.next_back()]
+        .map(|run| run.map_or(0, <[f64]>::len))
+        .map(|n| if n > 1 { n } else { 0 });
+    &inside[first..inside.len() - last]
 }
 
 /// The last decimal place in use, times the common divisor of the values' differences if that many
@@ -115,6 +143,14 @@ mod tests {
         assert_eq!(unit([100.0, 300.0]), Some(1.0));
         assert_eq!(unit([0.0; 50].into_iter().chain([4.0, 8.0])), Some(1.0));
         assert_eq!(unit((0..90).map(|k| f64::from(k % 3) * 2.0)), Some(2.0));
+    }
+
+    #[test]
+    fn a_code_or_a_limit_does_not_hide_the_resolution() {
+        let fives = || (0..40).map(|k| f64::from(k % 17) * 5.0 + 20.0);
+        assert_eq!(unit(fives().chain([999.0, 998.0])), Some(5.0));
+        assert_eq!(unit(fives().chain([17.25; 9])), Some(5.0));
+        assert_eq!(unit([0.5, 0.5, 1.0, 2.0, 3.0]), Some(0.1));
     }
 
     #[test]

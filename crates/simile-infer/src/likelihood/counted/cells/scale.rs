@@ -6,6 +6,10 @@ use serde::{Deserialize, Serialize};
 use crate::math::numeric::{normal_cdf, normal_quantile, quantile};
 
 const KNOT_SPACING: f64 = 0.2;
+/// Between two knots with at least this many simulations, another is put wherever the middle one lies outside this
+/// part of the way, as it does at a gap. Evenly spread values do that about once in 10,000 times.
+const FEWEST_BETWEEN: f64 = 16.0;
+const MIDDLE: std::ops::Range<f64> = 0.1..0.9;
 /// Beyond the last knot, scores grow linearly for about this far and then as a logarithm.
 const TAIL_REACH: f64 = 0.7;
 
@@ -26,10 +30,10 @@ impl Scale {
     pub fn from_pilot(finite: &[f64], fallback: (f64, f64)) -> Self {
         let reach = -normal_quantile((5.0 / finite.len() as f64).min(0.3));
         let last = (reach / KNOT_SPACING) as i32;
-        let knots: Vec<(f64, f64)> = (-last..=last)
-            .map(|k| f64::from(k) * KNOT_SPACING)
-            .map(|score| (quantile(finite, normal_cdf(score)), score))
-            .collect();
+        let mut knots = Vec::new();
+        for score in (-last..=last).map(|k| f64::from(k) * KNOT_SPACING) {
+            extend_to(&mut knots, score, finite);
+        }
         // A value with mass of its own covers several knots, and takes the middle of their scores.
         let merged =
             knots.chunk_by(|a, b| a.0 == b.0).map(|run| (run[0].0, (run[0].1 + run[run.len() - 1].1) / 2.0));
@@ -55,9 +59,28 @@ impl Scale {
     }
 
     /// Whether the pilot reached this value often enough to place it.
-    pub fn covers(&self, value: f64) -> bool {
+    fn covers(&self, value: f64) -> bool {
         (self.values[0]..=self.values[self.values.len() - 1]).contains(&value)
     }
+}
+
+/// Adds the knot at `score`, after any that are needed for straight lines to follow the simulations up to it.
+fn extend_to(knots: &mut Vec<(f64, f64)>, score: f64, finite: &[f64]) {
+    let value_at = |score: f64| quantile(finite, normal_cdf(score));
+    let value = value_at(score);
+    while let Some(&(last, from)) = knots.last() {
+        let (middle, between) =
+            (value_at(from.midpoint(score)), (normal_cdf(score) - normal_cdf(from)) * finite.len() as f64);
+        if between < FEWEST_BETWEEN
+            || middle == last
+            || middle == value
+            || MIDDLE.contains(&((middle - last) / (value - last)))
+        {
+            break;
+        }
+        extend_to(knots, from.midpoint(score), finite);
+    }
+    knots.push((value, score));
 }
 
 /// The knot from which to measure `x`, and the slope there.
@@ -70,6 +93,15 @@ fn segment(from: &[f64], to: &[f64], x: f64) -> (usize, f64) {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn scores_follow_both_sides_of_a_wide_gap() {
+        let half = || (0..50_000).map(|i| normal_quantile((f64::from(i) + 0.5) / 5e4));
+        let scale = Scale::from_pilot(&half().chain(half().map(|z| z + 1e6)).collect::<Vec<_>>(), (0.0, 1.0));
+        for z in [1.0, 2.0, 2.5] {
+            assert!((scale.score(z) - normal_quantile(normal_cdf(z) / 2.0)).abs() < 0.02, "{z}");
+        }
+    }
 
     #[test]
     fn scores_of_a_lognormal_are_its_logarithms_and_invert() {

@@ -5,6 +5,8 @@
 use std::sync::Arc;
 
 use super::Lattice;
+use super::lattice::without_codes;
+use super::masses::take_masses;
 use crate::exec::{FitError, Order, Result, Runner};
 use crate::math::numeric::{quantile, sorted};
 use crate::math::stream::Stream;
@@ -34,7 +36,8 @@ pub fn simulated_steps(
         return Ok(vec![None; recorded.len()]);
     }
     let is_off = |column: usize, unit: f64| {
-        let phases = term.exact_values(column).map(|x| (std::f64::consts::TAU * x / unit).sin_cos());
+        let values = sorted(term.exact_values(column));
+        let phases = without_codes(&values).iter().map(|x| (std::f64::consts::TAU * x / unit).sin_cos());
         let (sin, cos, rows) =
             phases.fold((0.0, 0.0, 0.0), |(s, c, n), (sin, cos)| (s + sin, c + cos, n + 1.0));
         recorded[column].is_none_or(|own| unit > 1.01 * own.unit) && f64::hypot(sin, cos) < IN_PHASE * rows
@@ -54,7 +57,8 @@ pub fn simulated_steps(
 }
 
 fn lattice_of(simulated: Vec<f64>) -> Option<Lattice> {
-    let values = sorted(simulated.into_iter().filter(|x| x.is_finite()));
+    let mut values = sorted(simulated.into_iter().filter(|x| x.is_finite()));
+    take_masses(&mut values);
     let (origin, spread) = (quantile(&values, 0.5), quantile(&values, 0.75) - quantile(&values, 0.25));
     // Sums of steps differ in their last digits.
     let gaps =
