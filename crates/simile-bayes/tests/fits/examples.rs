@@ -50,7 +50,12 @@ fn every_example_is_right_for_ten_seeds() {
 
 #[test]
 fn an_unreachable_outlier_is_named() {
-    assert_warns(&fit_example("light", &options()), false, "line 3 (deviation = -44)");
+    for seed in 1..=3 {
+        let posterior = fit_example("light", &options().seed(seed));
+        assert_warns(&posterior, false, "line 3 (deviation = -44)");
+        // It takes about 2e8. Chasing the other far row, in a fit that is lost anyway, takes over 4e9.
+        assert!(posterior.simulations() < 1_000_000_000, "{posterior}");
+    }
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! Grouped models, and others that the no-U-turn sampler fits.
 
-use simile_bayes::{CalibrateOptions, Data, Model, Posterior, Problem, calibrate, fit};
+use simile_bayes::{CalibrateOptions, Data, FitOptions, Model, Posterior, Problem, calibrate, fit};
 
 use crate::examples::{expected, fit_example};
 use crate::solved::{auto, ways};
@@ -103,9 +103,9 @@ fn seven_parameters_with_an_edge_go_to_the_gradient_free_sampler() {
     let largest = y.iter().copied().fold(0.0, f64::max);
     let (truths, _) = quadrature([[largest, 5.0]], |[top]| log_normal(top.ln(), 1.0, 1.0) - 61.0 * top.ln());
     let model = "param top ~ lognormal(1, 1)\nparam v[g] ~ normal(0, 1)\nobserve y ~ uniform(0, top)\nobserve z ~ normal(v[g], 1)";
-    let posterior =
-        fit(&problem(model, [("y", y), ("z", normals(60)), ("g", labels(60, |row| row % 6))]), &auto())
-            .unwrap();
+    // The tail is exponential, so a few far draws make the variance, and its error is told only from many.
+    let columns = [("y", y), ("z", normals(60)), ("g", labels(60, |row| row % 6))];
+    let posterior = fit(&problem(model, columns), &auto().ess(10_000)).unwrap();
     assert!(posterior.to_string().contains("edges or steps"), "{posterior}");
     assert!(posterior.is_trusted() && agrees(&posterior, "top", truths[0]), "{posterior}");
 }
@@ -114,8 +114,8 @@ fn seven_parameters_with_an_edge_go_to_the_gradient_free_sampler() {
 fn a_funnel_in_the_likelihood_diverges_and_is_not_trusted() {
     // No choice of centring can reach a funnel that is written as a density.
     let model = "param s ~ normal(0, 4)\nparam v[g] ~ normal(0, 100)\nobserve y ~ normal(v[g], exp(s))";
-    let posterior =
-        fit(&problem(model, [("y", vec![0.0; 8]), ("g", labels(8, |g| g))]), &auto().ess(100)).unwrap();
+    let options = FitOptions::new().seed(1).draws(200).warmup(200);
+    let posterior = fit(&problem(model, [("y", vec![0.0; 8]), ("g", labels(8, |g| g))]), &options).unwrap();
     assert_warns(&posterior, false, "trajectories diverged");
 }
 

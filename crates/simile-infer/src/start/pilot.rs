@@ -147,16 +147,18 @@ impl Pilot {
         let mut layout = 0;
         loop {
             let stream = stream.named("fine").child(layout);
-            let (centre, site) = (survey.components[0].centre.clone(), survey.site(runner.problem));
+            let centre = survey.components[0].centre.clone();
+            let site = Site { is_final: layout > 0, ..survey.site(runner.problem) };
             let laid = Laid::at(runner, (known, scheme), &site, modes, Fineness::FINE, stream)?;
             // Coarse cells cannot see a narrow peak, so what the search found stays a lead.
             let (climbed, leads) = (laid.moved(&centre), [&survey.components, leads].concat());
             let pilot = laid.surveyed(runner, known, &leads, effort, stream.named("survey"))?;
             // A row that is out of reach still pulls the fit towards itself, so it gets a second chance from there.
-            let may_be_reached = layout == 0 && pilot.plan.unreachable().next().is_some();
+            // After that it pulls no more, which may leave other rows far out, so cells are laid a third time.
+            let has_lost_rows = layout < 2 && pilot.plan.unreachable().next().is_some();
             let has_moved = climbed.max(moved(&pilot.plan, &pilot.survey.components, &centre)) >= 1.0;
             layout += 1;
-            if !(has_moved || may_be_reached) || layout == MOST_LAYOUTS {
+            if !(has_moved || has_lost_rows) || layout == MOST_LAYOUTS {
                 return Ok(pilot);
             }
             (modes, survey) = (pilot.survey.peaks(), pilot.survey);

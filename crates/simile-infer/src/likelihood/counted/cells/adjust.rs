@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use super::Site;
 use super::layout::{GroupLayout, Probe, TOP_LEVEL};
 use crate::exec::{CellSet, Result, Row, Runner};
 use crate::likelihood::Need;
@@ -35,13 +36,13 @@ pub fn is_uneven(inside: f64, hits: f64, fair: f64, (factor, errors): (f64, f64)
     inside < bound(1.0 / factor, -1.0) || inside > bound(factor, 1.0)
 }
 
-/// `sizes` holds about how many cells share the probability in each group. Hits are pooled over `pool`.
+/// `sizes` holds about how many cells share the probability in each group.
 pub fn adjust_levels(
     runner: &mut Runner,
     index: usize,
     layout: &mut Layout,
     sizes: &[f64],
-    pool: &[Arc<[f64]>],
+    site: &Site,
     stream: Stream,
 ) -> Result<()> {
     let term = &runner.problem.simulated[index];
@@ -55,49 +56,76 @@ pub fn adjust_levels(
             group,
             rows: &observed.rows,
             units: observed.units() as f64,
-            simulations: (20.0 * unit_variance).clamp(4000.0, 1e8),
+            size: sizes[group],
+            simulations: first_simulations(unit_variance),
             narrowed_from: vec![None; observed.rows.len()],
             unreachable: Vec::new(),
+            is_given_up: vec![false; observed.rows.len()],
             is_done: false,
         })
         .collect();
     for round in 0..MOST_ROUNDS {
         let mut active: Vec<&mut Adjusting> = groups.iter_mut().filter(|group| !group.is_done).collect();
-        let cells: Vec<Vec<Cell>> =
-            active.iter().map(|group| layout.cells(group.group, group.rows)).collect();
-        let need = |(adjusting, cells): (&&mut Adjusting, &Vec<Cell>)| {
-            let spans = cells
-                .iter()
-                .flat_map(|cell| cell.spans.iter().chain(cell.probes.iter().flat_map(|p| &p.spans)));
-            let cells = CellSet::new(term.columns.len(), spans.copied().collect());
-            Need { term: index, group: adjusting.group, simulations: adjusting.simulations as u64, cells }
-        };
-        let needs: Vec<Need> = active.iter().zip(&cells).map(need).collect();
-        let counts = Need::pooled(runner, &needs, pool, stream.child(round))?;
-        for ((adjusting, cells), counts) in active.iter_mut().zip(&cells).zip(counts) {
-            adjusting.adjust(&mut layout.groups[adjusting.group], cells, &counts, (usual, outlier));
+        let counted = count(runner, index, layout, &active, &site.pool, stream.child(round))?;
+        for (adjusting, (cells, counts)) in active.iter_mut().zip(counted) {
+            adjusting.adjust(&mut layout.groups[adjusting.group], &cells, &counts, (usual, outlier));
         }
     }
-    // The fit will be distrusted whatever is spent on a row that is out of reach, so its cell is made cheap.
-    for Adjusting { group, narrowed_from, unreachable, .. } in &groups {
-        let levels = &mut layout.groups[*group].levels;
-        unreachable
-            .iter()
-            .for_each(|&row| levels[row] = (narrowed_from[row].unwrap_or(levels[row]) + 1).min(TOP_LEVEL));
+    // The fit will be distrusted whatever is spent, if a row stays out of reach.
+    let is_lost = site.is_final && groups.iter().any(|group| !group.unreachable.is_empty());
+    for adjusting in &mut groups {
+        adjusting.give_up(&mut layout.groups[adjusting.group]);
+    }
+    for round in (0..MOST_ROUNDS).filter(|_| is_lost) {
+        let mut active: Vec<&mut Adjusting> = groups.iter_mut().filter(|group| !group.is_done).collect();
+        let (centre, stream) = (std::slice::from_ref(&site.centre), stream.named("lost").child(round));
+        let counted = count(runner, index, layout, &active, centre, stream)?;
+        for (adjusting, (cells, counts)) in active.iter_mut().zip(counted) {
+            adjusting.cheapen(&mut layout.groups[adjusting.group], &cells, &counts, usual);
+        }
     }
     layout.unreachable =
         groups.iter().flat_map(|g| g.unreachable.iter().map(|row| (g.group, *row))).collect();
     Ok(())
 }
 
+/// Enough to tell most cells' probabilities in a group with this unit variance.
+fn first_simulations(unit_variance: f64) -> f64 {
+    (20.0 * unit_variance).clamp(4000.0, 1e8)
+}
+
+/// Each group's cells, and the hits of each cell followed by those of its probes.
+fn count(
+    runner: &mut Runner,
+    term: usize,
+    layout: &Layout,
+    groups: &[&mut Adjusting],
+    pool: &[Arc<[f64]>],
+    stream: Stream,
+) -> Result<Vec<(Vec<Cell>, Vec<u64>)>> {
+    let columns = runner.problem.simulated[term].columns.len();
+    let cells: Vec<Vec<Cell>> = groups.iter().map(|group| layout.cells(group.group, group.rows)).collect();
+    let need = |(adjusting, cells): (&&mut Adjusting, &Vec<Cell>)| {
+        let spans =
+            cells.iter().flat_map(|cell| cell.spans.iter().chain(cell.probes.iter().flat_map(|p| &p.spans)));
+        let cells = CellSet::new(columns, spans.copied().collect());
+        Need { term, group: adjusting.group, simulations: adjusting.simulations as u64, cells }
+    };
+    let needs: Vec<Need> = groups.iter().zip(&cells).map(need).collect();
+    Ok(cells.into_iter().zip(Need::pooled(runner, &needs, pool, stream)?).collect())
+}
+
 struct Adjusting<'a> {
     group: usize,
     rows: &'a [Row],
     units: f64,
+    /// About how many cells share the probability.
+    size: f64,
     simulations: f64,
     /// The level from which a row was first narrowed. It is never widened again, so that the rounds end.
     narrowed_from: Vec<Option<i8>>,
     unreachable: Vec<usize>,
+    is_given_up: Vec<bool>,
     is_done: bool,
 }
 
@@ -121,6 +149,39 @@ impl Reading<'_> {
 }
 
 impl Adjusting<'_> {
+    /// Takes the rows that are out of reach back to a wider cell.
+    fn give_up(&mut self, layout: &mut GroupLayout) {
+        for &row in &self.unreachable {
+            layout.levels[row] = (self.narrowed_from[row].unwrap_or(layout.levels[row]) + 1).min(TOP_LEVEL);
+            self.is_given_up[row] = true;
+        }
+        (self.is_done, self.simulations) = (false, first_simulations(self.units * self.size));
+    }
+
+    /// Gives up every row that is dear too, and widens the cells of all such rows until they are as common as an
+    /// ordinary cell. A rare cell's price is the inverse of its probability under the posterior *without* its row.
+    /// The site has been pulled towards that row and understates the price, which only a common cell leaves room for.
+    fn cheapen(&mut self, layout: &mut GroupLayout, cells: &[Cell], mut counts: &[u64], usual: f64) {
+        let (mut wanted, mut has_changed) = (self.simulations, false);
+        for Cell { rows, probes, .. } in cells {
+            let hits = counts.split_off(..1 + probes.len()).unwrap_or_default()[0] as f64;
+            let level = layout.levels[rows.first()];
+            if rows.indices().iter().any(|&row| self.is_given_up[row])
+                || self.affords(rows, hits, usual, &mut wanted) == Some(false)
+            {
+                for &row in rows.indices() {
+                    (self.is_given_up[row], layout.odds[row]) =
+                        (true, (self.simulations / (hits + 1.0)) as f32);
+                }
+                if hits * self.size < self.simulations && level < TOP_LEVEL {
+                    layout.set_level(rows, level + 1);
+                    has_changed = true;
+                }
+            }
+        }
+        (self.is_done, self.simulations) = (!has_changed && wanted == self.simulations, wanted);
+    }
+
     /// Whether a cell with these rows and hits adds at most `budget` to the unit variance. `None` if it takes more
     /// simulations to tell, which `wanted` is then raised to.
     fn affords(&self, rows: &Members, hits: f64, budget: f64, wanted: &mut f64) -> Option<bool> {

@@ -53,23 +53,25 @@ pub struct Site {
     pub centre: Arc<[f64]>,
     /// Spread over all that the posterior could be. What can be reached, and at what price, is judged over these.
     pub pool: Vec<Arc<[f64]>>,
+    /// Whether a row that is out of reach from here gets no second chance, and so need not pull the fit its way.
+    pub is_final: bool,
 }
 
 impl Site {
     pub fn at(centre: Arc<[f64]>) -> Self {
-        Self { pool: vec![centre.clone()], centre }
+        Self { pool: vec![centre.clone()], centre, is_final: false }
     }
 }
 
 pub fn choose(
     runner: &mut Runner,
     index: usize,
-    Site { centre: pilot, pool }: &Site,
+    site: &Site,
     fineness: Fineness,
     may_cross: bool,
     stream: Stream,
 ) -> Result<Layout> {
-    let term = &runner.problem.simulated[index];
+    let (term, pilot) = (&runner.problem.simulated[index], &site.centre);
     let recorded: Vec<Option<Lattice>> = (0..term.columns.len()).map(|c| Lattice::of(term, c)).collect();
     let steps = simulated_steps(runner, index, pilot, &recorded, stream.named("steps"))?;
     let lattices: Vec<Option<Lattice>> = steps.iter().zip(recorded).map(|(step, own)| step.or(own)).collect();
@@ -118,7 +120,7 @@ pub fn choose(
         is_constant,
     };
     if !fineness.is_coarse {
-        adjust_levels(runner, index, &mut layout, &sizes, pool, stream.named("adjust"))?;
+        adjust_levels(runner, index, &mut layout, &sizes, site, stream.named("adjust"))?;
     }
     Ok(layout)
 }
