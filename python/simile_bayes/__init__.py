@@ -6,7 +6,7 @@ from ._data import File
 from ._errors import InputError, RunError, SimileError, SimileWarning, SimulatorError
 from ._fit import Fit, load, resume
 from ._model import Model, Simulator
-from ._results import Calibration, Comparison, Study, Summary
+from ._results import Calibration, Comparison, Loo, LooComparison, Prediction, Study, Summary
 
 __version__ = _VERSION
 
@@ -16,7 +16,10 @@ __all__ = [
     "File",
     "Fit",
     "InputError",
+    "Loo",
+    "LooComparison",
     "Model",
+    "Prediction",
     "RunError",
     "SimileError",
     "SimileWarning",

@@ -5,7 +5,7 @@ import numbers
 import os
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
-from typing import Any, Literal
+from typing import Any, Literal, overload
 
 from numpy.typing import NDArray
 
@@ -16,7 +16,8 @@ from ._errors import InputError, conclude
 from ._fit import Fit, load
 from ._functions import Functions
 from ._model import Model, StrPath, as_model
-from ._results import Calibration, Comparison, Study
+from ._repeat import repeat_code
+from ._results import Calibration, Comparison, LooComparison, Study
 from ._session import Session, optional_whole, whole
 
 Method = Literal["auto", "counted", "paper", "smc", "emulator"]
@@ -75,13 +76,14 @@ def fit(
         progress: Whether to show progress. By default, only in a terminal or a notebook.
     """
     model = as_model(model)
+    subject = _subject(model, data)
     with Session(
         model._functions, seed=seed, method=method, ess=ess, chains=chains, draws=draws, warmup=warmup,
         intervals=intervals, sims=sims, box=box, design=design, components=components, emulator=emulator,
         out=out, force=force, threads=threads, max_time=max_time, executor=executor, progress=progress,
-        solve=solve,
+        solve=solve, python=repeat_code(model, data, subject[2].tables(), out),
     ) as session:  # fmt: skip
-        posterior, raised = _core.fit(_subject(model, data), session.options, session.display)
+        posterior, raised = _core.fit(subject, session.options, session.display)
     result = Fit(posterior, model, out)
     return conclude(result, raised, result.warnings)
 
@@ -164,17 +166,29 @@ def calibrate(
     return conclude(result, raised, result.warnings)
 
 
-def compare(
-    models: Mapping[str, Fit | Model | StrPath] | Iterable[Fit | Model | StrPath],
-    data: Data | None = None,
-    **options: Any,
-) -> Comparison:
-    """Ranks models of the same data by their evidence. A dict gives them names.
+_Models = Mapping[str, Fit | Model | StrPath] | Iterable[Fit | Model | StrPath]
 
-    Each is a fit by `method="smc"`, its run folder, or a model, which is fitted to `data` now with these
-    `options` of `fit`.
+
+@overload
+def compare(
+    models: _Models, data: Data | None = None, *, by: Literal["loo"], **options: Any
+) -> LooComparison: ...
+@overload
+def compare(
+    models: _Models, data: Data | None = None, *, by: Literal["evidence"] = ..., **options: Any
+) -> Comparison: ...
+def compare(
+    models: _Models, data: Data | None = None, *, by: str = "evidence", **options: Any
+) -> Comparison | LooComparison:
+    """Ranks models of the same data by their evidence, or by how well they predict. A dict gives them names.
+
+    Each is a fit, its run folder, or a model, which is fitted to `data` now with these `options` of `fit`.
+    The evidence needs fits by `method="smc"`. `by="loo"` scores each row given all the others.
     """
-    options = _known("compare", options, _SAMPLING)
+    if by not in ("evidence", "loo"):
+        raise InputError(f'`by` is "evidence" or "loo", not {by!r}')
+    options = _known("compare", options, _SAMPLING | _ESTIMATING if by == "loo" else _SAMPLING)
+    options.setdefault("method", "auto" if by == "loo" else "smc")
     if isinstance(models, Mapping):
         named = list(models.items())
     else:
@@ -187,9 +201,10 @@ def compare(
             return model
         if isinstance(model, str | os.PathLike) and os.path.isdir(model):
             return load(model)
-        return fit(model, data, method="smc", **options)
+        return fit(model, data, **options)
 
-    result = Comparison(*_core.compare([(name, fitted(model)._posterior) for name, model in named]))
+    fits = [(name, fitted(model)._posterior) for name, model in named]
+    result = LooComparison(*_core.compare_by_loo(fits)) if by == "loo" else Comparison(*_core.compare(fits))
     return conclude(result, None, result.warnings)
 
 

@@ -12,6 +12,7 @@ from ._random import Source
 T = TypeVar("T")
 
 _FLAGS = "method|seed|chains|draws|warmup|ess|intervals|sims|threads|runs|rows|at|box|design|components"
+_FLAGS += "|summary|budget"
 _FLAG = re.compile(rf"(?<![\w-])--({_FLAGS}|emulator|out|max-time|delimiter|decimal|encoding|sheet|header)\b")
 
 
@@ -19,7 +20,7 @@ def in_python_words(message: str) -> str:
     """A message of the library, with keyword arguments in place of the command's flags."""
     message = re.sub(r"`simile resume RUN --ess (\w+)`", r"`resume(ess=\1)`", message)
     message = re.sub(r"`simile resume( RUN)?`", "`resume`", message).replace("--force", "`force=True`")
-    message = message.replace("--no-solve", "`solve=False`")
+    message = message.replace("--no-solve", "`solve=False`").replace("--by loo", '`by="loo"`')
     message = re.sub(r"--method (auto|counted|paper|smc|emulator)\b", r'`method="\1"`', message)
     message = re.sub(rf"--({_FLAGS}) (\d[\de.]*\d|\d)\b", r"`\1=\2`", message)
     return _FLAG.sub(lambda flag: f"`{flag[1].replace('-', '_')}`", message)

@@ -1,25 +1,27 @@
 """The result of a fit, and opening and resuming run folders."""
 
 import html
-import importlib
+import numbers
 import os
 import tempfile
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import timedelta
 from pathlib import Path
 from types import MappingProxyType
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import NDArray
 
 from . import _core
+from ._arviz import Conversion
 from ._cluster import Executor
+from ._data import Data, as_arrays, as_data
 from ._errors import InputError, conclude
 from ._functions import Functions
 from ._model import Model, StrPath, as_model
-from ._results import Summary, _Result, write_page
-from ._session import Session
+from ._results import Loo, Prediction, Summary, _Result, write_page
+from ._session import Session, optional_whole
 
 
 class _Draws(dict[str, NDArray[np.float64]]):
@@ -100,37 +102,84 @@ class Fit(_Result):
             summary._table = "\n".join(self._posterior.full_table().splitlines()[: len(summary) + 1])
         return summary
 
-    def to_arviz(self) -> Any:
+    @overload
+    def predict(
+        self, data: Data | None = None, *, summary: str | Sequence[str], **options: Any
+    ) -> Prediction: ...
+    @overload
+    def predict(
+        self, data: Data | None = None, *, summary: None = None, **options: Any
+    ) -> dict[str, NDArray[Any]]: ...
+    def predict(  # type: ignore[misc]
+        self,
+        data: Data | None = None,
+        *,
+        summary: str | Sequence[str] | None = None,
+        at: Mapping[str, float | str | Iterable[float | str]] | None = None,
+        rows: float | None = None,
+        budget: float | None = None,
+        model: Model | None = None,
+        seed: int | None = None,
+        threads: int | None = None,
+        progress: bool | None = None,
+    ) -> Prediction | dict[str, NDArray[Any]]:
+        """New rows from the fitted model, or the posterior of a `summary` of them. Nothing is censored.
+
+        Args:
+            data: A table with the covariates of each setting. Without it or `at`, those of the fitted data.
+            summary: One or more, such as `"quantile(hours, 0.1)"` or `"mean(hours > 10000)"`.
+            at: A value, or several, of each covariate. For an index, `"new"` is a new group.
+            rows: How many rows to make. With a summary, the size of the sample that it is taken of.
+            budget: The most simulations for the summaries at one setting.
+            model: Brings the Python simulators, for a fit that was loaded.
+            seed: By default, that of the fit.
+            threads: How many threads to use.
+            progress: Whether to show progress. By default, only in a terminal or a notebook.
+        """
+        stored, counts = (
+            self._posterior.model(),
+            {"rows": rows, "budget": budget, "seed": seed, "threads": threads},
+        )
+        asked = {
+            "table": None if data is None else as_data(data, stored),
+            "at": [(name, value) for name, values in (at or {}).items() for value in _settings(name, values)],
+            "summaries": [summary] if isinstance(summary, str) else list(summary or ()),
+            **{name: optional_whole(name, count) for name, count in counts.items()},
+        }
+        functions = _functions_of(model or self._model, stored)
+        with Session(None, progress=progress) as session:
+            forms, draws, table = _core.predict(self._posterior, functions, asked, session.display)
+        result = Prediction(forms, draws)
+        return conclude(result if table is None else as_arrays(table), None, result.warnings)
+
+    def loo(self) -> Loo:
+        """How well each row is predicted from all the others, by Pareto-smoothed importance sampling."""
+        result = Loo(*self._posterior.loo())
+        return conclude(result, None, result.warnings)
+
+    def to_arviz(
+        self,
+        *,
+        log_likelihood: bool | None = None,
+        posterior_predictive: bool | None = None,
+        model: Model | None = None,
+    ) -> Any:
         """The draws as `InferenceData` under ArviZ 0.x, or as a `DataTree` under ArviZ 1.x.
 
         A `DataTree` allows no `/` in a name, so there `m/s` is `m_per_s`. An indexed name has a dimension
         that is named after its index, with the labels as coordinates.
+
+        `observed_data`, `log_likelihood` and `posterior_predictive` have a value for each unit of the data.
+        The last two are there if they can be had and are not huge; `True` insists, and `False` leaves one
+        out. `model` brings the Python simulators, for a fit that was loaded.
         """
-        try:
-            arviz = importlib.import_module("arviz")
-        except ImportError as error:
-            raise ImportError("to_arviz needs ArviZ: pip install arviz") from error
-        if clash := {"chain", "draw"} & set(self._draws):
-            raise InputError(f"ArviZ keeps the name `{clash.pop()}` for a dimension: rename that quantity")
-        dims, coords = dict[str, list[str]](), dict[str, list[str]]()
-        for name, indexed in self._indexed.items():
-            dimension = "_".join(indexed["index"]).replace("/", "_per_")
-            labels = indexed["labels"]
-            while dimension in {"chain", "draw", *self._draws} or coords.get(dimension, labels) != labels:
-                dimension += "_"
-            dims[name], coords[dimension] = [dimension], labels
-        groups = {
-            "posterior": {name: values.copy() for name, values in self._draws.items()},
-            "sample_stats": {
-                name.removesuffix("__"): values.copy() for name, values in self._sampler.items()
-            },
-        }
-        groups = {name: group for name, group in groups.items() if group}
-        if arviz.__version__.startswith("0."):
-            return arviz.from_dict(**groups, coords=coords, dims=dims)
-        renamed = dict(zip(self._draws, _without_slashes(self._draws), strict=True))
-        axes = {"coords": coords, "dims": {renamed[name]: dims[name] for name in dims}} if dims else {}
-        return arviz.from_dict({name: _without_slashes(group) for name, group in groups.items()}, **axes)
+        conversion, model = (
+            Conversion(self._posterior, self._draws, self._sampler, self._indexed),
+            model or self._model,
+        )
+        functions = None if model is None else _functions_of(model, self._posterior.model())
+        conversion.add_rows(functions, log_likelihood, posterior_predictive)
+        return conversion.result()
 
     def report(self, path: StrPath) -> Path:
         """Writes the report, as one self-contained HTML page."""
@@ -180,14 +229,19 @@ class Fit(_Result):
             )
 
 
-def _without_slashes(group: Mapping[str, Any]) -> dict[str, Any]:
-    renamed: dict[str, Any] = {}
-    for name, values in group.items():
-        new = name.replace("/", "_per_")
-        while new != name and (new in group or new in renamed):
-            new += "_"
-        renamed[new] = values
-    return renamed
+def _settings(name: str, values: Any) -> list[float | str]:
+    listed = list(values) if isinstance(values, Iterable) and not isinstance(values, str) else [values]
+    if not listed or not all(isinstance(value, str | numbers.Real | np.bool_) for value in listed):
+        raise InputError(f"`at` needs a number, a label or a list of them for `{name}`, not {values!r}")
+    return [value if isinstance(value, str) else float(value) for value in listed]
+
+
+def _functions_of(model: Model | None, stored: _core.Model) -> Functions:
+    if model is not None and as_model(model).text.split() != stored.text.split():
+        raise InputError(
+            f"the run began with another model, and only its functions may change:\n{stored.text}"
+        )
+    return Functions(stored.parameters, {}, []) if model is None else as_model(model)._functions
 
 
 def _unpickled(files: Mapping[str, bytes]) -> Fit:
@@ -227,11 +281,7 @@ def _carry_on(
     path: StrPath, model: Model | None, session: Session
 ) -> tuple[_core.Posterior, BaseException | None]:
     def functions_for(stored: _core.Model) -> Functions:
-        if model is not None and as_model(model).text.split() != stored.text.split():
-            raise InputError(
-                f"the run began with another model, and only its functions may change:\n{stored.text}"
-            )
-        functions = Functions(stored.parameters, {}, []) if model is None else as_model(model)._functions
+        functions = _functions_of(model, stored)
         if session.pool is not None:
             session.pool.use(functions)
         return functions

@@ -1,9 +1,12 @@
-"""Results that are tables: a summary, a study, a calibration and a comparison."""
+"""Results that are tables: summaries, studies, calibrations, comparisons and predictions."""
 
 import html
 import json
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from ._errors import InputError, in_python_words
 from ._model import StrPath
@@ -103,3 +106,58 @@ class Comparison(_Result):
     def probabilities(self) -> dict[str, float]:
         """Each model's probability given the data, if all were equally likely before. Best first."""
         return {model["name"]: model["probability"] for model in self.to_dict()["models"]}
+
+
+class LooComparison(_Result):
+    """The result of `compare(…, by="loo")`."""
+
+    @property
+    def trusted(self) -> bool:
+        """Whether every fit passed its checks, and every row's estimate is reliable."""
+        return bool(self.to_dict()["trusted"])
+
+    @property
+    def ranking(self) -> dict[str, dict[str, Any]]:
+        """For each model, best first: `elpd_loo`, `elpd_diff`, their standard errors, `p_loo` and more."""
+        return {model.pop("name"): model for model in self.to_dict()["models"]}
+
+
+class Loo(_Result):
+    """The result of `Fit.loo`."""
+
+    def __init__(self, as_json: str, table: str) -> None:
+        super().__init__(as_json, table)
+        facts = self.to_dict()
+        self.trusted: bool = facts["trusted"]
+        """Whether the fit is trusted, and every row's estimate reliable."""
+        self.elpd, self.se, self.p_loo = (
+            float("nan" if facts[key] is None else facts[key]) for key in ("elpd_loo", "elpd_loo_se", "p_loo")
+        )
+        self.pointwise, self.pareto_k, self.counts, self.lines = (
+            np.array([row[key] for row in facts["rows"]], dtype=kind)
+            for key, kind in (("elpd_loo", float), ("pareto_k", float), ("count", int), ("line", int))
+        )
+
+
+class Prediction(_Reported):
+    """The result of `Fit.predict` with a summary."""
+
+    def __init__(self, forms: tuple[str, str, str], draws: list[bytes]) -> None:
+        super().__init__(*forms)
+        self.draws: list[NDArray[np.float64]] = [np.frombuffer(values) for values in draws]
+        """For each of `predictions`, its value at each posterior draw that was used."""
+
+    @property
+    def predictions(self) -> list[dict[str, Any]]:
+        """For each setting and summary: `at`, `summary`, `mean`, `sd`, `q2.5`, `q50` and `q97.5`."""
+        return list(self.to_dict()["predictions"])
+
+    @property
+    def trusted(self) -> bool:
+        """Whether the fit is trusted, and enough could be simulated for every summary."""
+        return bool(self.to_dict()["trusted"])
+
+    @property
+    def notes(self) -> list[str]:
+        """What is worth knowing, such as that a setting lies outside the data."""
+        return [in_python_words(note) for note in self.to_dict()["notes"]]

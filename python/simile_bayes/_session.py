@@ -30,6 +30,7 @@ class Session:
             **{name: optional_whole(name, given.get(name)) for name in _COUNTS},
             **{name: None if given.get(name) is None else os.fspath(given[name]) for name in _PATHS},
             "method": given.get("method"),
+            "python": given.get("python"),
             "solve": bool(given.get("solve", True)),
             "force": bool(given.get("force")),
             "sides": [_side(*side) for side in (given.get("box") or {}).items()],

@@ -101,10 +101,11 @@ def test_words_are_missing_among_numbers_only():
 def test_a_name_with_a_slash_reaches_arviz(monkeypatch):
     fit = sb.fit(NORMAL + "\nlet `m/s` = 2 * mu\nlet m_per_s = 3 * mu", SAMPLE, seed=1)
 
-    def from_dict(groups):
+    def from_dict(groups, coords, dims):
         """As in ArviZ 1.x, which needs a newer Python than the package does."""
         arrays = {
-            name: {k: (("chain", "draw"), v) for k, v in group.items()} for name, group in groups.items()
+            name: {k: (["chain", "draw", *dims.get(k, [])][-v.ndim :], v) for k, v in group.items()}
+            for name, group in groups.items()
         }
         return xr.DataTree.from_dict({name: xr.Dataset(group) for name, group in arrays.items()})
 

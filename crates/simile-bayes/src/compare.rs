@@ -38,7 +38,11 @@ pub fn compare<'a>(fits: impl IntoIterator<Item = (&'a str, &'a Posterior)>) -> 
     check_comparable(&problems.collect::<Result<Vec<_>>>()?)?;
     let (mut models, mut warnings) = (Vec::new(), Vec::new());
     for (name, fit) in fits {
-        let absent = || Error::Input(format!("{name} has no evidence: fit it to the end with --method smc"));
+        let absent = || {
+            Error::Input(format!(
+                "{name} has no evidence: fit it to the end with --method smc, or compare --by loo"
+            ))
+        };
         let (log_evidence, log_evidence_se) = fit.log_evidence().ok_or_else(absent)?;
         warnings.extend(fit.summary.messages(true).iter().map(|warning| format!("{name}: {warning}")));
         let name = name.to_owned();
@@ -73,7 +77,7 @@ pub(crate) fn check_comparable(problems: &[(&str, Problem)]) -> Result<()> {
             explained.keys().chain(own.keys()).find(|column| explained.get(*column) != own.get(*column))
         {
             return Err(Error::Input(format!(
-                "{first} and {name} do not explain the same observations of `{column}`, so their evidence \
+                "{first} and {name} do not explain the same observations of `{column}`, so they \
                  cannot be compared: give both the same columns, rows, censoring and summaries"
             )));
         }

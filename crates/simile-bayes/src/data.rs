@@ -160,6 +160,11 @@ impl Data {
         self
     }
 
+    #[doc(hidden)]
+    pub fn table_count(&self) -> usize {
+        self.tables.len()
+    }
+
     /// These tables, and then those of `other`.
     #[must_use]
     pub fn and(mut self, other: Self) -> Self {

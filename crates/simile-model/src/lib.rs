@@ -30,4 +30,4 @@ pub use model::{Cells, ColumnKind, ColumnUse, Label, Law, Model, RowQuantity, Te
 pub use ops::{BinaryOp, UnaryOp};
 pub use order::Maker;
 pub use prior::{Derived, Parameter, Priors};
-pub use summary::{Statistic, Summary};
+pub use summary::{Query, Statistic, Summary};

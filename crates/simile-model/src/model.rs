@@ -9,6 +9,8 @@ use crate::{
 #[derive(Clone, Debug)]
 pub struct Model {
     pub(crate) source: Source,
+    /// The `let` quantities that are plain numbers.
+    pub(crate) constants: std::collections::BTreeMap<String, f64>,
     pub priors: Priors,
     /// Each distinct index.
     pub groupings: Vec<Grouping>,
@@ -136,6 +138,14 @@ impl Model {
         let source = Source::new(text, file_name);
         let model = syntax::parse(&source.text).and_then(|items| check::model(&items, &source));
         model.map_err(|fault| source.error(fault))
+    }
+
+    /// Checks a summary of this model's columns, such as `quantile(hours, 0.1)`.
+    pub fn query(&self, text: &str) -> Result<crate::Query, ModelError> {
+        let source = Source::new(text, "summary");
+        let query =
+            syntax::parse_expression(&source.text).and_then(|entry| check::query(self, &entry, &source));
+        query.map_err(|fault| source.error(fault))
     }
 
     /// An error that underlines a place in this model.

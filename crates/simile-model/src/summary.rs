@@ -1,6 +1,7 @@
 //! Summaries of a whole data set.
 
-use crate::{Formula, Span};
+use crate::error::{Fault, Source};
+use crate::{ColumnKind, ColumnUse, Formula, ModelError, Span};
 
 #[derive(Clone, Debug)]
 pub struct Summary {
@@ -10,6 +11,25 @@ pub struct Summary {
     /// One output, or two for `cor` and `cov`. It reads the term's columns, then its covariates.
     pub of: Formula,
     pub span: Span,
+}
+
+/// A summary that is asked of a fitted model.
+#[derive(Clone, Debug)]
+pub struct Query {
+    /// Its formula reads `reads`, with each label as its position in `labels`, counted from 1.
+    pub summary: Summary,
+    pub reads: Vec<ColumnUse>,
+    /// What it needs each of those to hold.
+    pub kinds: Vec<ColumnKind>,
+    pub labels: Vec<String>,
+    pub(crate) source: Source,
+}
+
+impl Query {
+    /// An error that underlines a place in the summary.
+    pub fn error(&self, span: Span, message: String, mend: String) -> ModelError {
+        self.source.error(Fault { span, message, mend })
+    }
 }
 
 /// Each is defined as in R.

@@ -58,6 +58,7 @@ pub struct Options {
     emulator: Option<PathBuf>,
     out: Option<PathBuf>,
     force: Option<bool>,
+    python: Option<String>,
     threads: Option<usize>,
     max_time: Option<Duration>,
     pool: Option<Py<PyAny>>,
@@ -80,7 +81,7 @@ impl Options {
             force
         );
         let options = self.sides.iter().fold(options, |all, (name, lo, hi)| all.box_side(name, *lo, *hi));
-        Ok(governed!(set!(options, self, design, components, emulator), self, desk))
+        Ok(governed!(set!(options, self, design, components, emulator, python), self, desk))
     }
 }
 
@@ -117,7 +118,7 @@ type Partial<T> = PyResult<(T, Option<PyErr>)>;
 /// A result as JSON, as a table and as a page.
 type Forms = (String, String, String);
 
-fn posted(desk: &Arc<Desk>) -> Caller {
+pub fn posted(desk: &Arc<Desk>) -> Caller {
     Caller::Posted(desk.clone())
 }
 
@@ -218,5 +219,13 @@ pub fn calibrate(
 pub fn compare(py: Python<'_>, fits: Vec<(String, Py<Posterior>)>) -> PyResult<(String, String)> {
     let ranked =
         py.detach(|| simile_bayes::compare(fits.iter().map(|(name, fit)| (name.as_str(), &fit.get().0))));
+    ranked.map(|ranked| (ranked.to_json(), ranked.to_string())).map_err(exception)
+}
+
+/// The ranking as JSON and as a table.
+#[pyfunction]
+pub fn compare_by_loo(py: Python<'_>, fits: Vec<(String, Py<Posterior>)>) -> PyResult<(String, String)> {
+    let named = || fits.iter().map(|(name, fit)| (name.as_str(), &fit.get().0));
+    let ranked = py.detach(|| simile_bayes::compare_by_loo(named()));
     ranked.map(|ranked| (ranked.to_json(), ranked.to_string())).map_err(exception)
 }

@@ -108,6 +108,10 @@ impl Data {
         simile_bayes::Data::from_columns(columns.into_iter().map(values)).map(Self).map_err(exception)
     }
 
+    fn tables(&self) -> usize {
+        self.0.table_count()
+    }
+
     fn named(&self, name: &str) -> Self {
         Self(self.0.clone().named(name))
     }

@@ -4,6 +4,7 @@ mod caller;
 mod commands;
 mod executor;
 mod inputs;
+mod predictions;
 mod results;
 mod supplied;
 
@@ -17,9 +18,10 @@ mod extension {
 
     #[pymodule_export]
     use crate::{
-        commands::{calibrate, compare, fit, resume, simulate, study},
+        commands::{calibrate, compare, compare_by_loo, fit, resume, simulate, study},
         executor::Worker,
         inputs::{Data, Model},
+        predictions::predict,
         results::Posterior,
     };
 

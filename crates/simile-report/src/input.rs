@@ -17,6 +17,8 @@ pub struct Run {
     pub notes: Vec<String>,
     /// The parameters, then the derived quantities.
     pub quantities: Vec<Quantity>,
+    /// One for each indexed name.
+    pub forests: Vec<Forest>,
     /// One for each term that has been checked against its data.
     pub predictive: Vec<Predictive>,
     /// For a run of the emulator method.
@@ -46,6 +48,8 @@ pub struct Provenance {
     pub model: String,
     /// The program and its arguments, unquoted.
     pub command: Vec<String>,
+    /// Code that is shown in place of the command.
+    pub code: Option<String>,
 }
 
 /// A setting, and the reason for its value.
@@ -74,6 +78,17 @@ pub struct Quantity {
     pub flagged: bool,
     /// What the posterior is drawn against.
     pub prior: Prior,
+}
+
+/// A name that has a value for each group.
+#[derive(Clone, Debug, Default)]
+pub struct Forest {
+    /// With its index, as in `v[subject]`.
+    pub name: String,
+    /// Each group's label and posterior.
+    pub groups: Vec<(String, Estimate)>,
+    /// Draws of the value in a new group.
+    pub population: Vec<f64>,
 }
 
 /// The summary of a quantity's draws. The default is NaN throughout.

@@ -8,6 +8,7 @@
 //! |---|---|---|
 //! | one fit | [`Run`], with a [`Predictive`] for each [`Term`] and perhaps an [`Emulator`] | [`Run::report`] |
 //! | several fits together | a slice of [`Run`] | [`overlay`] |
+//! | predictions | [`Curves`] | [`Curves::report`] |
 //! | a tuning study | [`Study`] | [`Study::report`] |
 //! | a calibration | [`Calibration`] | [`Calibration::report`] |
 //!
@@ -52,8 +53,10 @@ mod sample;
 mod scale;
 mod text;
 
-pub use input::{Emulator, EmulatorCheck, Estimate, Prior, Provenance, Quantity, Run, Setting, Verdict};
+pub use input::{
+    Emulator, EmulatorCheck, Estimate, Forest, Prior, Provenance, Quantity, Run, Setting, Verdict,
+};
 pub use page::{Report, SvgFile};
-pub use pages::{Calibration, Likelihood, Ranks, Study, Trial, overlay};
+pub use pages::{Calibration, Covariate, Curves, Likelihood, Predicted, Ranks, Study, Trial, overlay};
 pub use predictive::{Column, Group, Predictive, Term, Value};
 pub use text::shell_line;

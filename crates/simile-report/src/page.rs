@@ -173,7 +173,7 @@ impl Page {
     }
 
     pub fn provenance(&mut self, provenance: &Provenance) {
-        let Provenance { settings, model, command } = provenance;
+        let Provenance { settings, model, command, code } = provenance;
         let rows = settings.iter().map(|s| vec![s.name.clone(), s.value.clone(), s.why.clone()].into());
         self.section("Settings", |page| page.table(Table::Prose, &["Setting", "Value", "Why"], rows, ""));
         if !model.trim().is_empty() {
@@ -182,8 +182,8 @@ impl Page {
                 page.body += &format!("<pre class=\"model\"><code>{lines}</code></pre>\n")
             });
         }
-        if !command.is_empty() {
-            let line = each("<pre class=\"command\"><code>", "</code></pre>\n", [shell_line(command)]);
+        if let Some(text) = code.clone().or_else(|| (!command.is_empty()).then(|| shell_line(command))) {
+            let line = each("<pre class=\"command\"><code>", "</code></pre>\n", [text]);
             self.section("Command", |page| page.body += &line);
         }
     }

@@ -136,6 +136,38 @@ impl Codes {
         Self { class_of: kinds.iter().map(|kind| kind.class).collect(), classes }
     }
 
+    /// The same codes, and more for the groups that only these columns have.
+    pub fn with_groups<'a>(&self, model: &Model, found: impl Iterator<Item = Found<'a>>) -> Self {
+        let (kinds, mut codes) = (&model.checked.columns, self.clone());
+        let found: Vec<Found> = found.collect();
+        for class in
+            kinds.iter().filter(|kind| kind.names_groups && kind.numeric.is_none()).map(|it| it.class)
+        {
+            let columns = found.iter().filter(|column| self.class_of[column.wanted.index] == class);
+            let cells = columns.flat_map(Found::cells).filter(|cell| **cell != Cell::Missing);
+            let (numbers, words): (Vec<&Cell>, Vec<&Cell>) =
+                cells.partition(|cell| matches!(cell, Cell::Number(_)));
+            let were_numbers = !codes.classes.contains_key(&class);
+            if were_numbers && words.is_empty() {
+                continue;
+            }
+            let (labels, mut greatest) = (codes.classes.entry(class).or_default(), 0.0);
+            labels.all.last().into_iter().for_each(|last| greatest = last.0);
+            for cell in numbers.into_iter().chain(words) {
+                if labels.code(cell).is_none() {
+                    let code = match cell {
+                        Cell::Number(x) if were_numbers => *x,
+                        _ => greatest + 1.0,
+                    };
+                    labels.add(code, &cell_text(cell));
+                    greatest = code.max(greatest);
+                }
+            }
+            labels.all.sort_by(|a, b| a.0.total_cmp(&b.0));
+        }
+        codes
+    }
+
     /// None for a column of numbers.
     pub fn labels(&self, column: &ColumnUse) -> Option<&Labels> {
         self.classes.get(&self.class_of[column.index])

@@ -115,7 +115,8 @@ pub fn calibrate(problem: &Problem, options: &CalibrateOptions) -> Result<Calibr
         .into_iter()
         .chain(options.fit.arguments.iter().flatten().cloned());
     let command = command.chain(["--runs".to_owned(), runs.to_string()]).chain(flags(&asked)).collect();
-    let provenance = Provenance { settings: Vec::new(), model: problem.model().text().to_owned(), command };
+    let provenance =
+        Provenance { settings: Vec::new(), model: problem.model().text().to_owned(), command, code: None };
     let advice =
         match (&options.source, asked.method, asked.intervals.is_some() || asked.simulations.is_some()) {
             (Some(source), ..) => {

@@ -12,9 +12,12 @@ use crate::{Data, Error, FitOptions, Method, Model, Posterior, Problem, ReadOpti
 
 #[derive(clap::Args)]
 pub(super) struct Args {
-    /// Run folders from --method smc; or .sim models to fit now, and their data files
+    /// Run folders; or .sim models to fit now, and their data files
     #[arg(required = true, value_name = "RUN|MODEL|DATA")]
     paths: Vec<PathBuf>,
+    /// What to rank them by
+    #[arg(long, value_enum, default_value = "evidence")]
+    by: Score,
     /// Effective draws for each model that is fitted now [default: 1000]
     #[arg(long, value_name = "N", value_parser = parsers::count)]
     ess: Option<usize>,
@@ -31,12 +34,20 @@ pub(super) struct Args {
     programs: Programs,
 }
 
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Score {
+    /// The probability of the data under each model, from --method smc
+    Evidence,
+    /// How well each row is predicted from all the others
+    Loo,
+}
+
 pub(super) fn run(args: &Args) -> Result<u8> {
     let (runs, files): (Vec<PathBuf>, Vec<PathBuf>) =
         args.paths.iter().cloned().partition(|path| path.is_dir());
     let (models, tables): (Vec<PathBuf>, Vec<PathBuf>) =
         files.into_iter().partition(|path| path.extension().is_some_and(|ending| ending == "sim"));
-    if runs.len() + models.len() < 2 {
+    if runs.len() + models.len() < if args.by == Score::Loo { 1 } else { 2 } {
         return Err(Error::input(
             "`compare` needs at least two run folders, or models whose names end in .sim",
         ));
@@ -55,11 +66,16 @@ pub(super) fn run(args: &Args) -> Result<u8> {
     let stored = fits.iter().map(|fit| Problem::new(fit.model(), fit.data()));
     let problems =
         stored.chain(models.iter().map(|model| Problem::new(model, &data))).collect::<Result<Vec<_>>>()?;
-    check_comparable(&names.iter().map(String::as_str).zip(problems.iter().cloned()).collect::<Vec<_>>())?;
+    if names.len() > 1 {
+        check_comparable(
+            &names.iter().map(String::as_str).zip(problems.iter().cloned()).collect::<Vec<_>>(),
+        )?;
+    }
 
     let supplier = args.programs.supplier(&Vec::from_iter(&models))?;
     let terminal = Terminal::start();
-    let mut options = FitOptions::new().method(Method::Smc);
+    let mut options =
+        FitOptions::new().method(if args.by == Score::Loo { Method::Auto } else { Method::Smc });
     (options.seed, options.settings.ess) = (args.running.seed, args.ess);
     options.control = args.limit.control(args.running.threads, &terminal);
     let fitted: Result<Vec<Posterior>> = problems[runs.len()..]
@@ -68,7 +84,14 @@ pub(super) fn run(args: &Args) -> Result<u8> {
         .collect();
     terminal.finish();
     fits.extend(fitted?);
-    let comparison = crate::compare(names.iter().map(String::as_str).zip(&fits))?;
+    let named: Vec<_> = names.iter().map(String::as_str).zip(&fits).collect();
+    if args.by == Score::Loo {
+        let comparison = crate::LooComparison::new(&named, args.running.threads)?;
+        output::result(args.json, &comparison, || comparison.to_json())?;
+        output::warn(comparison.warnings());
+        return Ok(terminal.exit_code(comparison.is_trusted()));
+    }
+    let comparison = crate::compare(named)?;
     output::result(args.json, &comparison, || comparison.to_json())?;
     output::warn(comparison.warnings());
     Ok(terminal.exit_code(comparison.is_trusted()))

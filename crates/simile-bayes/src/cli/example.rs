@@ -27,11 +27,11 @@ macro_rules! example {
         Example { name: $name, shows: $shows, files: [example!(@ $name, "model.sim"), example!(@ $name, "data.csv")] }
     };
     (@ $name:literal, $file:literal) => {
-        ($file, include_str!(concat!("../../../../examples/", $name, "/", $file)))
+        ($file, include_str!(concat!("../../data/", $name, "/", $file)))
     };
 }
 
-const EXAMPLES: [Example; 17] = [
+const EXAMPLES: &[Example] = &[
     example!("normal", "the smallest model"),
     example!("lognormal", "two parameters under vague priors"),
     example!("indirect", "a measurement taken at a random angle"),
@@ -43,6 +43,7 @@ const EXAMPLES: [Example; 17] = [
     example!("motors", "censoring and a covariate: insulation life (Nelson and Hahn 1972)"),
     example!("race", "a choice and a response time, by condition"),
     example!("chips", "counts, and units that never fail: integrated circuits (Meeker 1987)"),
+    example!("devices", "an accelerated life test: Device A (Hooper and Amster 1990)"),
     example!("exchanger", "inspections: heat-exchanger tubes (Meeker and Escobar 1998)"),
     example!("shocks", "competing risks: shock absorbers (O'Connor 1985)"),
     example!("residents", "late entry: Channing House (Hyde 1980)"),
@@ -53,14 +54,15 @@ const EXAMPLES: [Example; 17] = [
 
 pub(super) fn run(args: &Args) -> Result<u8> {
     let Some(name) = &args.name else {
-        let rows = EXAMPLES.map(|example| vec![example.name.to_owned(), example.shows.to_owned()]);
+        let row = |example: &Example| vec![example.name.to_owned(), example.shows.to_owned()];
+        let rows: Vec<_> = EXAMPLES.iter().map(row).collect();
         output::print(&output::aligned(&rows, ""))?;
         output::note("\nWrite one into a folder with: simile example NAME [DIR]");
         return Ok(0);
     };
     let Some(example) = EXAMPLES.iter().find(|example| example.name == name) else {
-        let names = EXAMPLES.map(|example| example.name);
-        let mend = match simile_model::closest(name, names) {
+        let names: Vec<_> = EXAMPLES.iter().map(|example| example.name).collect();
+        let mend = match simile_model::closest(name, names.iter().copied()) {
             Some(near) => format!("did you mean `{near}`?"),
             None => format!("the examples are {}", names.join(", ")),
         };

@@ -164,6 +164,7 @@ pub(super) fn run(args: &Args) -> Result<u8> {
         out: Some(folder.clone()),
         force: args.force,
         arguments: args.inputs.arguments(),
+        python: None,
     };
     let posterior = crate::fit(&problem, &options);
     terminal.finish();

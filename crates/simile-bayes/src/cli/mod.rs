@@ -9,6 +9,7 @@ mod flags;
 mod likelihood;
 mod output;
 mod parsers;
+mod predict;
 mod programs;
 mod progress;
 mod report;
@@ -42,6 +43,8 @@ enum Command {
     Fit(fit::Args),
     /// Carry on with a run that was stopped, or extend a finished one
     Resume(resume::Args),
+    /// Simulate new rows from a run, or give the posterior of a summary of them
+    Predict(predict::Args),
     /// Rebuild a run's report, or overlay the posteriors of several
     Report(report::Args),
     /// Estimate the likelihood at one parameter value
@@ -50,7 +53,7 @@ enum Command {
     Study(study::Args),
     /// Check that fits to data simulated from the model recover the truth
     Calibrate(calibrate::Args),
-    /// Rank models of the same data by their evidence
+    /// Rank models of the same data by their evidence, or by how well they predict
     Compare(compare::Args),
     /// Show what is understood of a model and its data, without fitting
     Check(check::Args),
@@ -75,6 +78,7 @@ pub fn run_cli(args: impl IntoIterator<Item = impl Into<OsString> + Clone>) -> u
     let outcome = match command {
         Command::Fit(args) => fit::run(&args),
         Command::Resume(args) => resume::run(&args),
+        Command::Predict(args) => predict::run(&args),
         Command::Report(args) => report::run(&args),
         Command::Likelihood(args) => likelihood::run(&args),
         Command::Study(args) => study::run(&args),

@@ -23,10 +23,10 @@ pub(super) struct Args {
 pub(super) struct Page {
     /// Where to write the page: a .html file, or a folder that also gets the plots as files
     #[arg(long, value_name = "PATH")]
-    out: Option<PathBuf>,
+    pub out: Option<PathBuf>,
     /// Replace a page that is already there
     #[arg(long)]
-    force: bool,
+    pub force: bool,
 }
 
 impl Page {

@@ -1,5 +1,6 @@
 //! Runs a fit to its end, saving it on the way, and resumes one.
 
+mod covariates;
 mod host;
 mod options;
 mod predictive;
@@ -47,6 +48,7 @@ pub fn fit(problem: &Problem, options: &FitOptions) -> Result<Posterior> {
     let inference = problem.inference_by(&ways)?;
     problem.check_size(&inference, settings.method)?;
     let mut inputs = Inputs::new(problem, settings, options.arguments.clone());
+    inputs.python.clone_from(&options.python);
     inputs.emulator = options.emulator.as_ref().map(|run| reuse::saved_emulator(run, problem)).transpose()?;
     let fit = first_state(problem, &inference, &inputs)?;
     let folder = options.out.as_ref().map(|path| Folder::create(path, &inputs, options.force)).transpose()?;

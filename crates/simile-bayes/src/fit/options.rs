@@ -30,6 +30,8 @@ pub struct FitOptions {
     pub(crate) emulator: Option<PathBuf>,
     /// The arguments that name the inputs in the command that repeats the run.
     pub(crate) arguments: Option<Vec<String>>,
+    /// Python that defines `model` and `data`, for the code that repeats the run.
+    pub(crate) python: Option<String>,
 }
 
 /// How [`resume`](crate::resume) works.

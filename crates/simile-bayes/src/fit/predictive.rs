@@ -72,6 +72,7 @@ pub(super) fn simulate(
             });
         }
         let mut term = report_term(term, groups);
+        super::covariates::describe(problem, &mut term);
         if problem.is_truncated(index) {
             term.pool_ranges();
         }
@@ -154,7 +155,7 @@ fn report_term(term: &SimulatedTerm, groups: Vec<Group>) -> Term {
     let column =
         |column: &Column| simile_report::Column { name: column.name.clone(), labels: column.labels.clone() };
     let [columns, given] = [&term.columns, &term.given].map(|columns| columns.iter().map(column).collect());
-    Term { name: term.name.clone(), columns, given, groups, summarises: term.summarises }
+    Term { name: term.name.clone(), columns, given, indices: Vec::new(), groups, summarises: term.summarises }
 }
 
 fn value(value: &Value) -> simile_report::Value {

@@ -40,5 +40,13 @@ macro_rules! control_setters {
     };
 }
 
+impl FitOptions {
+    #[doc(hidden)]
+    #[must_use]
+    pub fn python(self, code: String) -> Self {
+        Self { python: Some(code), ..self }
+    }
+}
+
 control_setters!(FitOptions);
 control_setters!(ResumeOptions);

@@ -1,6 +1,7 @@
 //! The result of a fit, in memory and in its folder.
 
 mod draws;
+mod forests;
 mod groups;
 mod report;
 mod summary;

@@ -48,10 +48,12 @@ impl Posterior {
             predictive: self.predictive.clone(),
             emulator: self.emulator_checks.as_ref().map(|checks| self.emulator_section(checks, &quantities)),
             quantities,
+            forests: self.forests(),
             provenance: Provenance {
                 settings: rows.chain(choices).collect(),
                 model: self.inputs.model.text().to_owned(),
                 command: self.inputs.command(&summary.settings),
+                code: self.inputs.code(&summary.settings),
             },
         }
     }

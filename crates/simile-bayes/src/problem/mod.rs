@@ -120,6 +120,15 @@ impl Problem {
         &self.binding.priors
     }
 
+    pub(crate) fn codes(&self) -> &crate::bind::Codes {
+        &self.binding.codes
+    }
+
+    /// The data, with the columns that the model works out.
+    pub(crate) fn tables(&self) -> &crate::bind::Tables {
+        &self.binding.tables
+    }
+
     /// What looks wrong in the model or the data, but does not stop a fit.
     pub fn warnings(&self) -> Vec<String> {
         let unused = unused_parameters(&self.model).filter(|_| self.supplied_exact.is_empty());
@@ -154,12 +163,7 @@ impl Problem {
             let summaries: String =
                 term.summaries.iter().map(|summary| format!(" by {}", summary.name)).collect();
             for (index, column) in term.columns.iter().enumerate() {
-                let labels = self.labels(&column.name);
-                let spell = |value: Value| match labels.iter().find(|(code, _)| value.exact() == Some(*code))
-                {
-                    Some((_, label)) => label.clone(),
-                    None => format!("{value:?}"),
-                };
+                let spell = |value: Value| self.spelled(column, value);
                 let units = observations.entry(column.name.to_lowercase() + &summaries).or_default();
                 for (row, count) in read.values.iter().zip(&read.counts) {
                     if row[index] != Value::Missing {
@@ -169,6 +173,27 @@ impl Problem {
             }
         }
         observations
+    }
+
+    fn spelled(&self, column: &simile_model::ColumnUse, value: Value) -> String {
+        let label = self.binding.codes.labels(column).and_then(|labels| labels.text(value.exact()?));
+        label.map_or_else(|| format!("{value:?}"), str::to_owned)
+    }
+
+    /// Each column that has a value in one of a term's rows, with that value spelled out.
+    pub(crate) fn spelled_row(&self, term: usize, row: usize) -> impl Iterator<Item = (String, String)> {
+        let pairs = self.model.checked.terms[term].columns.iter().zip(&self.binding.terms[term].values[row]);
+        let recorded = pairs.filter(|(_, value)| **value != Value::Missing);
+        recorded.map(|(column, value)| (column.name.to_lowercase(), self.spelled(column, *value)))
+    }
+
+    /// For each term, its rows as they were read.
+    pub(crate) fn rows(&self) -> &[crate::bind::TermRows] {
+        &self.binding.terms
+    }
+
+    pub(crate) fn simulators(&self) -> &Simulators {
+        &self.simulators
     }
 
     /// For each term of the model, the rows that it uses.

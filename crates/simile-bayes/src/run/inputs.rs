@@ -8,6 +8,7 @@ use simile_infer::{Emulator, Settings};
 use simile_table::Table;
 
 use super::files::{damaged, from_json, read, seal, to_json, write_atomically};
+use super::flags::keywords;
 use super::{EMULATOR, FORMAT, flags, read_emulator};
 use crate::{Data, Error, Model, Problem, Result};
 
@@ -26,6 +27,8 @@ pub(crate) struct Inputs {
     /// The saved emulator that the settings name. The folder keeps a copy.
     pub emulator: Option<Arc<Emulator>>,
     arguments: Option<Vec<String>>,
+    /// Python that defines `model` and `data`. It is only ever shown.
+    pub python: Option<String>,
     supplied_exact_terms: usize,
 }
 
@@ -40,6 +43,8 @@ struct Manifest {
     data_crc32: Vec<u32>,
     settings: Settings,
     arguments: Option<Vec<String>>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    python: Option<String>,
     supplied_exact_terms: usize,
 }
 
@@ -57,6 +62,7 @@ impl Inputs {
             instruction_set: simile_sim::instruction_set().to_owned(),
             emulator: None,
             arguments,
+            python: None,
             supplied_exact_terms: problem.supplied_exact_terms(),
         }
     }
@@ -72,6 +78,15 @@ impl Inputs {
         let own = || std::iter::once(MODEL.to_owned()).chain(tables).chain(programs).collect();
         let inputs: Vec<String> = self.arguments.clone().unwrap_or_else(own);
         ["simile", "fit"].map(str::to_owned).into_iter().chain(inputs).chain(flags(settings)).collect()
+    }
+
+    /// The same as Python, for a run that was started there.
+    pub fn code(&self, settings: &Settings) -> Option<String> {
+        Some(format!(
+            "{}\nfit = sb.fit(model, data, {})",
+            self.python.as_ref()?,
+            keywords(settings).join(", ")
+        ))
     }
 
     /// Resuming without a term would silently sample another posterior.
@@ -103,6 +118,7 @@ impl Inputs {
                 .collect::<Result<_>>()?,
             settings: self.settings.clone(),
             arguments: self.arguments.clone(),
+            python: self.python.clone(),
             supplied_exact_terms: self.supplied_exact_terms,
         };
         if let Some(emulator) = &self.emulator {
@@ -145,6 +161,7 @@ impl Inputs {
             settings: manifest.settings,
             instruction_set: manifest.instruction_set,
             arguments: manifest.arguments,
+            python: manifest.python,
             supplied_exact_terms: manifest.supplied_exact_terms,
         })
     }

@@ -12,16 +12,19 @@ impl Plan<'_> {
     /// Hands the text to `write` piece by piece, and returns warnings about failed rows. Nothing is written
     /// if the first rows cannot be simulated.
     pub fn write_csv(&self, mut write: impl FnMut(&str) -> Result<()>) -> Result<Vec<String>> {
-        let names: Vec<_> = self.columns.iter().map(|column| field(&column.name)).collect();
-        let mut header = Some(names.join(",") + "\n");
+        let mut header = Some(self.header() + "\n");
         let take = |lines: String| {
             header.take().map_or(Ok(()), |header| write(&header))?;
             write(&lines)
         };
-        self.run(|chunk| self.lines(&chunk), take)
+        self.run(|chunk| self.lines(&chunk, "\n"), take)
     }
 
-    fn lines(&self, chunk: &Columns) -> String {
+    pub fn header(&self) -> String {
+        self.columns.iter().map(|column| field(&column.name)).collect::<Vec<_>>().join(",")
+    }
+
+    pub fn lines(&self, chunk: &Columns, ending: &str) -> String {
         let labels: Vec<_> = self.columns.iter().map(|column| self.design.codes.labels(column)).collect();
         let mut text = String::new();
         for row in 0..chunk[0].len() {
@@ -35,7 +38,7 @@ impl Plan<'_> {
                 };
             }
             text.pop();
-            text.push('\n');
+            text += ending;
         }
         text
     }

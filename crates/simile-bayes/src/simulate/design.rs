@@ -28,6 +28,14 @@ pub(super) struct Design {
     pub rows: Option<usize>,
 }
 
+/// What a design for predictions takes from the fit.
+#[derive(Clone, Copy)]
+pub(super) struct Fitted<'a> {
+    pub codes: &'a Codes,
+    /// Columns that are wanted beside those of the terms.
+    pub reads: &'a [ColumnUse],
+}
+
 /// The columns that the terms need, sorted by where their values come from.
 pub(super) struct Needs {
     pub covariates: Vec<ColumnUse>,
@@ -38,13 +46,18 @@ pub(super) struct Needs {
 
 impl Needs {
     /// `is_ready` tells the columns that are to be taken as they are, although they have a definition.
-    pub fn new(model: &Model, terms: &[usize], is_ready: impl Fn(&ColumnUse) -> bool) -> Self {
+    pub fn new(
+        model: &Model,
+        terms: &[usize],
+        reads: &[ColumnUse],
+        is_ready: impl Fn(&ColumnUse) -> bool,
+    ) -> Self {
         let checked = &model.checked;
         let mut needs =
             Self { covariates: Vec::new(), computed: vec![false; checked.columns.len()], lagged: Vec::new() };
         let mut terms = terms.to_vec();
         terms.sort_unstable();
-        let wanted = terms.iter().flat_map(|&term| checked.terms[term].conditioned_on());
+        let wanted = terms.iter().flat_map(|&term| checked.terms[term].conditioned_on()).chain(reads);
         let mut waiting: Vec<(&ColumnUse, bool)> = wanted.map(|column| (column, false)).collect();
         waiting.reverse();
         while let Some((column, is_lagged)) = waiting.pop() {
@@ -97,6 +110,7 @@ struct Finder<'a> {
     all: Locator<'a>,
     /// The position of the table of settings, which is the number of the others.
     set: usize,
+    is_prediction: bool,
 }
 
 impl<'a> Finder<'a> {
@@ -119,8 +133,11 @@ impl<'a> Finder<'a> {
         let ColumnUse { name, span, .. } = wanted;
         if self.is_set(wanted) {
             return self.all.find(wanted, Some(self.set));
-        } else if self.set == 0 {
-            let mend = format!("name a data file that has this column, or, with --at, add `{name}=…`");
+        } else if self.set == 0 || self.is_prediction && self.data.matches(wanted, None).is_empty() {
+            let mut mend = format!("name a data file that has this column, or, with --at, add `{name}=…`");
+            if self.is_prediction && self.model.checked.columns[wanted.index].names_groups {
+                mend += &format!("; `{name}=new` is a new group");
+            }
             return Err(self.model.error(*span, format!("the covariate `{name}` has no {what}"), mend));
         }
         self.data.find(wanted, None)
@@ -141,15 +158,23 @@ impl Design {
         data: &Data,
         at: &[(String, Setting)],
         terms: &[usize],
+        fitted: Option<Fitted>,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
         let checked = &model.checked;
         let (tables, all) = (Tables::new(model, data)?, Tables::new(model, &with_settings(data, at))?);
         let columns: Vec<_> = (0..checked.columns.len()).map(|index| checked.column(index)).collect();
         let set = data.tables.len();
-        let finder =
-            Finder { model, at, data: Locator::new(model, &tables), all: Locator::new(model, &all), set };
-        let needs = Needs::new(model, terms, |column| finder.is_ready(&columns[column.index]));
+        let finder = Finder {
+            model,
+            at,
+            data: Locator::new(model, &tables),
+            all: Locator::new(model, &all),
+            set,
+            is_prediction: fitted.is_some(),
+        };
+        let reads = fitted.map_or(&[][..], |fitted| fitted.reads);
+        let needs = Needs::new(model, terms, reads, |column| finder.is_ready(&columns[column.index]));
         let is_lag =
             |column: usize| matches!(checked.columns[column].definition, Some(Definition::Lag { .. }));
         let has_lags = (0..columns.len()).any(|column| needs.computed[column] && is_lag(column));
@@ -216,7 +241,10 @@ impl Design {
             external.flat_map(|term| &term.columns).flat_map(|column| finder.data.matches(column, None));
         let counts = weighed.iter().flat_map(|it| &it.counts).flat_map(|(_, clause)| clause.sources.clone());
         let labelled = found.iter().chain(&filters).chain(&of_groups).copied().chain(observed).chain(counts);
-        let codes = Codes::new(model, labelled, warnings)?;
+        let codes = match fitted {
+            Some(fitted) => fitted.codes.with_groups(model, labelled),
+            None => Codes::new(model, labelled, warnings)?,
+        };
 
         let reading = Reading {
             reader: Reader { model, codes: &codes },

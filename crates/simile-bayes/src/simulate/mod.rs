@@ -2,6 +2,7 @@
 
 mod csv;
 mod design;
+mod fitted;
 mod levels;
 mod rows;
 mod source;
@@ -152,7 +153,7 @@ impl<'a> Plan<'a> {
             return Err(Error::Input(format!("{} has nothing to simulate: {why}", model.name())));
         }
 
-        let needs = [true, false].map(|is_ready| design::Needs::new(model, &terms, |_| is_ready));
+        let needs = [true, false].map(|is_ready| design::Needs::new(model, &terms, &[], |_| is_ready));
         let filters = checked.terms.iter().flat_map(|term| &term.filter).flat_map(|filter| &filter.reads);
         let settable = needs.iter().flat_map(|needs| needs.covariates.iter().chain(&needs.lagged));
         let settable = settable.chain(filters.filter(|column| !checked.is_made(column.index)));
@@ -168,7 +169,7 @@ impl<'a> Plan<'a> {
             }
         }
         model.check_settings(&options.at, &names)?;
-        let (threads, seed) = (options.threads, options.seed.unwrap_or_else(crate::threads::new_seed));
+        let seed = options.seed.unwrap_or_else(crate::threads::new_seed);
         let values =
             |priors| model.parameter_values(priors, &options.at, Some(Stream::new(seed).named("groups")));
         if checked.groupings.is_empty() {
@@ -176,9 +177,22 @@ impl<'a> Plan<'a> {
             values(&checked.priors)?;
         }
         let mut warnings = Vec::new();
-        let design = Design::new(model, data, &options.at, &terms, &mut warnings)?;
+        let design = Design::new(model, data, &options.at, &terms, None, &mut warnings)?;
         let parameters = values(&design.priors)?;
         warnings.splice(..0, caveats(model, &design.priors, &parameters));
+        let longest_table = data.tables.iter().map(|table| table.lines.len()).max();
+        let rows = options.rows.or(design.rows).or(longest_table).unwrap_or(DEFAULT_ROWS);
+        Ok(Self { seed, parameters, rows, warnings, ..Self::on_design(model, design, &terms, options)? })
+    }
+
+    /// With no rows or parameter values of its own.
+    fn on_design(
+        model: &'a Model,
+        design: Design,
+        terms: &[usize],
+        options: &SimulateOptions,
+    ) -> Result<Self> {
+        let checked = &model.checked;
         let groupings = checked.terms.iter().map(|term| term.groupings.clone()).collect();
         let mut simulators = Simulators::new(model, &design.priors, groupings);
         for (column, simulator) in &options.simulators {
@@ -186,10 +200,9 @@ impl<'a> Plan<'a> {
         }
         options.supplier.iter().try_for_each(|supplier| simulators.supply_all(supplier, &design.codes))?;
         terms.iter().try_for_each(|&term| simulators.of(term).map(drop))?;
-        let longest_table = data.tables.iter().map(|table| table.lines.len()).max();
-        let rows = options.rows.or(design.rows).or(longest_table).unwrap_or(DEFAULT_ROWS);
         let mut columns = [&design.covariates[..], &design.ones].concat();
-        for column in checked.terms.iter().filter(|term| is_drawn(term)).flat_map(|term| &term.columns) {
+        let drawn = (0..checked.terms.len()).filter(|term| terms.contains(term));
+        for column in drawn.flat_map(|term| &checked.terms[term].columns) {
             if columns.iter().all(|known| known.index != column.index) {
                 columns.push(column.clone());
             }
@@ -199,6 +212,8 @@ impl<'a> Plan<'a> {
             Maker::Term(term) => terms.contains(&term),
             Maker::Definition(column) => design.computed[column],
         });
+        let (threads, seed) = (options.threads, options.seed.unwrap_or(0));
+        let (parameters, rows, warnings) = Default::default();
         Ok(Self { model, threads, seed, parameters, simulators, design, order, columns, rows, warnings })
     }
 
@@ -215,7 +230,8 @@ impl<'a> Plan<'a> {
         let (mut failed, mut history) = (vec![0; self.model.checked.terms.len()], History::default());
         let one = |index: usize, history: &mut History| {
             let rows = index * CHUNK..self.rows.min((index + 1) * CHUNK);
-            let (columns, failed) = self.chunk(rows, substream(self.seed, index), history)?;
+            let (columns, failed) =
+                self.chunk(rows, &self.parameters, substream(self.seed, index), history)?;
             Ok((prepare(columns), failed))
         };
         for first in (0..chunks).step_by(wave) {

@@ -213,7 +213,12 @@ pub fn study(problem: &Problem, options: &StudyOptions) -> Result<Study> {
         recommendation,
         provenance: (
             problem.model().name().to_owned(),
-            Provenance { settings: Vec::new(), model: problem.model().text().to_owned(), command },
+            Provenance {
+                settings: Vec::new(),
+                model: problem.model().text().to_owned(),
+                command,
+                code: None,
+            },
         ),
     })
 }

@@ -17,8 +17,13 @@ fn every_example_is_listed_written_and_understood() {
     let folder = Folder::new();
     for name in names {
         folder.run(&format!("example {name}")).success().prints(&format!("simile fit {name}"));
-        let original = repository().join("examples").join(&name).join("data.csv");
-        assert_eq!(folder.read(&format!("{name}/data.csv")), fs::read_to_string(original).unwrap());
+        for file in ["model.sim", "data.csv"].map(|file| format!("{name}/{file}")) {
+            let original = fs::read_to_string(repository().join("examples").join(&file)).unwrap();
+            assert!(
+                folder.read(&file) == original,
+                "copy examples/{file} to crates/simile-bayes/data/{file}"
+            );
+        }
         assert_eq!(folder.run(&format!("check {name}/model.sim {name}/data.csv")).success().stderr, "");
     }
 }

@@ -29,7 +29,8 @@ fn every_page_works_as_written() {
                 .filter_map(|line| line.strip_prefix("$ simile "))
                 .filter(|_| language == "console")
             {
-                folder.run(command).success();
+                let output = folder.command("").args(shlex::split(command).unwrap()).output().unwrap();
+                assert!(output.status.success(), "{command}\n{}", String::from_utf8_lossy(&output.stderr));
                 commands += 1;
             }
         }

@@ -85,3 +85,20 @@ fn a_report_is_rebuilt_the_same_and_runs_are_overlaid() {
     assert!(folder.read("both.html").contains("<svg"));
     folder.run("report a b --out both.html").refused("--force");
 }
+
+#[test]
+fn a_life_test_is_plotted_by_the_conditions_of_its_file() {
+    let folder = Folder::example("devices");
+    folder.run("fit model.sim data.csv --seed 1 --out run").success();
+    assert!(folder.read("run/plots/probability-hours.svg").contains("Celsius = 80"));
+}
+
+#[test]
+fn a_study_of_groups_gets_its_forest_and_its_checks() {
+    let folder = Folder::example("schools");
+    folder.run("fit model.sim data.csv --seed 1 --out run").success();
+    assert!(folder.read("run/plots/groups.svg").contains("8 groups"));
+    let stored: serde_json::Value = serde_json::from_str(&folder.read("run/predictive.json")).unwrap();
+    let plots = stored["terms"][0]["plots"].as_array().unwrap();
+    assert_eq!(plots.iter().find_map(|plot| plot["shape"].get("groups")).unwrap()["groups"], 8);
+}

@@ -10,7 +10,7 @@ use crate::support::{
 
 #[test]
 fn life_tests_are_fitted_as_their_files_keep_them() {
-    for example in ["exchanger", "shocks", "residents", "timeouts"] {
+    for example in ["devices", "exchanger", "shocks", "residents", "timeouts"] {
         assert_right(&fit_example(example, &options().ess(400)), &truths(example));
     }
 }

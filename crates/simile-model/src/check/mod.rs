@@ -7,6 +7,7 @@ mod columns;
 mod expressions;
 mod indices;
 mod kinds;
+mod query;
 mod tape;
 mod terms;
 
@@ -14,6 +15,7 @@ use std::collections::HashMap;
 
 use expressions::{Place, Scope};
 use kinds::{Kind, Kinds};
+pub(crate) use query::query;
 
 use crate::error::{Result, Source, fault};
 use crate::formula::Step;
@@ -281,10 +283,25 @@ impl<'s> Checker<'s> {
             column.class = self.kinds.root(column.class);
         }
         let (source, labels) = (self.source.clone(), self.kinds.labels.clone());
+        let constant = |(name, global): (&&str, &(Step, Kind))| match global {
+            (Step::Const(value), Kind::Number) => Some(((*name).to_owned(), *value)),
+            _ => None,
+        };
+        let constants = self.globals.iter().filter_map(constant).collect();
         let Self { priors, groupings, by_row, columns, defined, warnings, .. } = self;
         let row_quantities = by_row.into_iter().map(|(quantity, _)| quantity).collect();
-        let model =
-            Model { source, priors, groupings, row_quantities, terms, columns, defined, warnings, labels };
+        let model = Model {
+            source,
+            constants,
+            priors,
+            groupings,
+            row_quantities,
+            terms,
+            columns,
+            defined,
+            warnings,
+            labels,
+        };
 
         // A clause or a definition sees the labels of the data, even in a column that a body makes.
         let clauses = model.terms.iter().flat_map(Term::clauses).flat_map(|clause| &clause.reads);

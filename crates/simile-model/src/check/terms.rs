@@ -264,8 +264,11 @@ impl Checker<'_> {
         Ok(Cells::Widths(written.iter().cycle().take(axes).map(width).collect::<Result<_>>()?))
     }
 
-    /// The first `own` of the readable columns are simulated.
-    fn summary(&mut self, entry: &Expression, readable: &[ColumnUse], own: usize) -> Result<Summary> {
+    /// The statistic that a summary calls, and what it is taken of.
+    pub(super) fn statistic<'e>(
+        &mut self,
+        entry: &'e Expression,
+    ) -> Result<(Statistic, Vec<&'e Expression>)> {
         let names = || STATISTICS.iter().map(|entry| entry.0);
         let advice = format!("a summary is one call of {}; arithmetic goes inside it", listed(names()));
         let Form::Call(call) = &entry.form else { return fault(entry.span, "this is not a summary", advice) };
@@ -291,6 +294,12 @@ impl Checker<'_> {
             statistic = Statistic::Quantile(p);
             written.truncate(1);
         }
+        Ok((statistic, written))
+    }
+
+    /// The first `own` of the readable columns are simulated.
+    fn summary(&mut self, entry: &Expression, readable: &[ColumnUse], own: usize) -> Result<Summary> {
+        let (statistic, written) = self.statistic(entry)?;
         let mut scope = Scope::new(self, Place::Summary(readable));
         let nodes = written.into_iter().map(|argument| scope.number(argument)).collect::<Result<_>>()?;
         let of = scope.tape.formula(nodes);

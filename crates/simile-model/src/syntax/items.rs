@@ -24,6 +24,17 @@ pub(crate) fn parse(text: &str) -> Result<Vec<Item>> {
     Ok(items)
 }
 
+/// Text that is one expression and nothing more.
+pub(crate) fn parse_expression(text: &str) -> Result<super::Expression> {
+    let mut parser = Parser::new(tokens(text)?);
+    let expression = parser.condition()?;
+    parser.separators();
+    match parser.peek() {
+        Token::End => Ok(expression),
+        _ => parser.expected("the end of the summary", "ask for each summary by itself"),
+    }
+}
+
 impl Parser<'_> {
     fn suggest(&self, keywords: &[&str], advice: &str) -> String {
         match self.peek() {

@@ -7,7 +7,7 @@ mod items;
 mod lexer;
 mod statements;
 
-pub(crate) use items::parse;
+pub(crate) use items::{parse, parse_expression};
 
 use crate::{BinaryOp, Side, Span, UnaryOp};
 

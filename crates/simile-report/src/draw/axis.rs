@@ -22,6 +22,8 @@ enum Marking {
     },
     /// A name at each of 0, 1, 2 and so on.
     Levels(Vec<String>),
+    /// These, from the top down, as far as they have room.
+    Marks(Vec<(f64, String)>),
     Bare,
 }
 
@@ -78,6 +80,21 @@ impl Axis {
         Self { marking: Marking::Levels(levels), ..Self::new(name, Scale::Linear, range) }
     }
 
+    /// Labelled rows, with the first at the top.
+    pub fn rows(labels: Vec<String>) -> Self {
+        let axis = Self::levels("", labels);
+        Self { range: (axis.range.1, axis.range.0), ..axis }
+    }
+
+    /// Places for so many things that have an order, but no room for labels.
+    pub fn in_order(name: &str, count: usize) -> Self {
+        Self::new(&format!("{name}, in order"), Scale::Linear, (-0.5, count as f64 - 0.5)).bare()
+    }
+
+    pub fn marked(name: &str, range: (f64, f64), marks: impl Iterator<Item = (f64, String)>) -> Self {
+        Self { marking: Marking::Marks(marks.collect()), ..Self::new(name, Scale::Linear, range) }
+    }
+
     /// Without ticks, for heights that matter only against each other.
     pub fn bare(self) -> Self {
         Self { marking: Marking::Bare, ..self }
@@ -104,6 +121,11 @@ impl Axis {
         let (lo, hi) = self.range;
         let attempt = |most: f64| match (&self.marking, self.scale) {
             (Marking::Bare, _) => Ticks::default(),
+            (Marking::Marks(marks), _) => {
+                let mut marks = marks.clone();
+                marks.dedup_by(|next, kept| (self.share(kept.0) - self.share(next.0)) * length < font + 5.0);
+                Ticks { marks, suffix: String::new() }
+            }
             (Marking::Levels(names), _) => {
                 let every = if across { (20.0 * names.len() as f64 / length) as usize + 1 } else { 1 };
                 Ticks {

@@ -9,6 +9,7 @@ pub(crate) const RED: &str = "#d55e00";
 pub(crate) const TINTS: [&str; 5] = ["#e9f2f9", "#cfe4f3", "#a6cde8", "#76b1da", "#4592c6"];
 
 const HUES: [&str; 7] = [BLUE, RED, "#009e73", "#cc79a7", "#e69f00", "#56b4e9", BLACK];
+const PALE: [&str; 4] = [TINTS[1], "#f8dcc6", "#c6ebe0", "#f3dfea"];
 const DASHES: [&str; 5] = ["none", "6 4", "1 4", "9 4 1 4", "13 4"];
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,6 +30,11 @@ pub(crate) const INNER: Ink = Ink::Fill(TINTS[3]);
 
 pub(crate) fn hue(series: usize) -> &'static str {
     HUES[series % HUES.len()]
+}
+
+/// A light tint of [`hue`], for the first few series.
+pub(crate) fn pale(series: usize) -> &'static str {
+    PALE[series % PALE.len()]
 }
 
 impl Ink {

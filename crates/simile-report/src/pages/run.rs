@@ -3,12 +3,15 @@
 use crate::number::{Digits, counted, fixed, percent, significant};
 use crate::page::{Page, Row, Table};
 use crate::plots::posterior::{self, MOST_QUANTITIES, Marginal};
-use crate::plots::{chains, emulator, predictive};
+use crate::plots::{chains, emulator, forest, predictive};
 use crate::{Estimate, Predictive, Quantity, Report, Run, Verdict};
 
 /// The headings of [`Estimate::cells`].
 pub(super) const HEADINGS: [&str; 9] =
     ["Mean", "SD", "2.5%", "Median", "97.5%", "MCSE", "Bulk ESS", "Tail ESS", "R-hat"];
+
+/// Of the values that the forests show, so many also get a trace.
+const TRACED_GROUPS: usize = 6;
 
 impl Run {
     /// The run's page: the verdict and the summary, then the posterior, the fit to the data and the chains,
@@ -29,12 +32,18 @@ impl Run {
             page.notes(&self.notes);
         });
 
-        let drawn: Vec<_> = self.quantities.iter().filter(|quantity| quantity.has_draws()).collect();
+        let (mut drawn, groups) = self.plotted();
+        let shared = if drawn.is_empty() { groups.len() } else { drawn.len() };
+        drawn.extend(groups);
         let marginals: Vec<_> =
             drawn.iter().take(MOST_QUANTITIES).map(|quantity| Marginal::new(quantity)).collect();
         page.section("Posterior", |page| {
-            page.figures([posterior::figure(&marginals, drawn.len()), chains::pairs(&marginals)]);
+            page.figures([
+                posterior::figure(&marginals[..shared.min(marginals.len())], shared),
+                chains::pairs(&marginals),
+            ]);
         });
+        page.section("Groups", |page| page.figures([forest::figure(&self.forests)]));
         page.section("Fit to the data", |page| self.predictive.iter().for_each(|term| add_term(page, term)));
         page.section("Chains", |page| page.figures([chains::traces(&marginals, drawn.len())]));
         if let Some(emulator) = &self.emulator {
@@ -45,6 +54,20 @@ impl Run {
         }
         page.provenance(&self.provenance);
         page.finish()
+    }
+
+    /// The quantities that are in no forest, and of the rest those with the fewest effective draws.
+    fn plotted(&self) -> (Vec<&Quantity>, Vec<&Quantity>) {
+        let stem = |name: &str| name.split_once('[').map(|(stem, _)| stem.to_owned());
+        let stems: Vec<_> = self.forests.iter().filter_map(|forest| stem(&forest.name)).collect();
+        let drawn = self.quantities.iter().filter(|quantity| quantity.has_draws());
+        let (mut groups, others): (Vec<_>, Vec<_>) =
+            drawn.partition(|quantity| stem(&quantity.name).is_some_and(|stem| stems.contains(&stem)));
+        groups.sort_by(|a, b| {
+            b.flagged.cmp(&a.flagged).then(a.estimate.ess_bulk.total_cmp(&b.estimate.ess_bulk))
+        });
+        groups.truncate(TRACED_GROUPS);
+        (others, groups)
     }
 }
 

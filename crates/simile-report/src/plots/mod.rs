@@ -2,5 +2,7 @@
 
 pub(crate) mod chains;
 pub(crate) mod emulator;
+pub(crate) mod forest;
 pub(crate) mod posterior;
 pub(crate) mod predictive;
+mod studies;

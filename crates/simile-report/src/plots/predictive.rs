@@ -56,6 +56,9 @@ fn describe(term: &Predictive, shape: &Shape) -> Figure {
         if censored { figure.key(CENSORED, "Censored (bound or midpoint)") } else { figure }
     };
     match shape {
+        Shape::Groups { .. } | Shape::Split { .. } | Shape::Probability { .. } => {
+            super::studies::describe(term, shape, figure)
+        }
         Shape::Cells { censored, .. } => {
             let even = term.plots.iter().any(|plot| matches!(plot.shape, Shape::Cells { fitted: false, .. }));
             let whose = if even { "Even cells stand in for" } else { "These are" };
@@ -139,6 +142,9 @@ fn panel(term: &Predictive, plot: &Plot, size: Size) -> Option<Panel> {
         panel
     };
     Some(match &plot.shape {
+        Shape::Groups { .. } | Shape::Split { .. } | Shape::Probability { .. } => {
+            super::studies::panel(term, plot, x.axis(), size)?
+        }
         Shape::Cells { edges, shares, exact, censored, .. } => {
             let mut panel = bars(&start, x, edges, shares, STRIP);
             let depth = panel.y.range.0;

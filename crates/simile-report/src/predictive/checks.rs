@@ -7,11 +7,11 @@ use super::{Group, Value, survival};
 use crate::sample::{Sorted, interpolate, is_drawable, thin};
 
 /// Six decimals keep the stored file short.
-fn tidy(share: f64) -> f64 {
+pub(super) fn tidy(share: f64) -> f64 {
     (share * 1e6).round() / 1e6
 }
 
-fn band(values: impl Iterator<Item = f64>) -> Band {
+pub(super) fn band(values: impl Iterator<Item = f64>) -> Band {
     let sorted: Sorted = values.collect();
     [0.05, 0.25, 0.5, 0.75, 0.95].map(|p| sorted.quantile(p))
 }
@@ -21,7 +21,7 @@ fn bin(edges: &[f64], x: f64) -> Option<usize> {
 }
 
 /// Of values, each with its weight.
-fn histogram(edges: &[f64], values: impl Iterator<Item = (f64, f64)>) -> Vec<f64> {
+pub(super) fn histogram(edges: &[f64], values: impl Iterator<Item = (f64, f64)>) -> Vec<f64> {
     let mut counts = vec![0.0; edges.len().saturating_sub(1)];
     for (i, weight) in values.filter_map(|(x, weight)| Some((bin(edges, x)?, weight))) {
         counts[i] += weight;

@@ -104,6 +104,9 @@ pub(super) fn conditions<'a>(term: &Term, groups: &[&'a Group]) -> Vec<(String, 
         return groups.iter().enumerate().map(|(i, &group)| (describe(i), vec![group])).collect();
     }
 
+    if let Some(crossed) = crossed(term, groups) {
+        return crossed;
+    }
     // The covariate with the fewest values is the likeliest to be a treatment.
     let kinds = (0..term.given.len()).map(|index| (Sorted::of(&values(index)).distinct().len(), index));
     let rows: usize = groups.iter().map(|group| group.rows.len()).sum();
@@ -122,6 +125,30 @@ pub(super) fn conditions<'a>(term: &Term, groups: &[&'a Group]) -> Vec<(String, 
         false => format!("{} {} to {}", column.name, ends[0], ends[1]),
     };
     names.chunks(2).map(describe).zip(strata).collect()
+}
+
+/// The cells of a design of several factors, each of a few levels, if the cells are few and full.
+fn crossed<'a>(term: &Term, groups: &[&'a Group]) -> Option<Vec<(String, Vec<&'a Group>)>> {
+    const MOST_LEVELS: usize = 4;
+    const ROWS_IN_A_CELL: usize = 30;
+    let rows: usize = groups.iter().map(|group| group.rows.len()).sum();
+    let (mut cells, mut factors) = (vec![(String::new(), groups.to_vec())], 0);
+    for (index, column) in term.given.iter().enumerate().filter(|(index, _)| !term.indices.contains(index)) {
+        let levels = groups.iter().map(|group| covariate(group, index)).collect::<Sorted>().distinct();
+        let most = MOST_GROUPS.min(rows / ROWS_IN_A_CELL);
+        if !(2..=MOST_LEVELS).contains(&levels.len()) || cells.len() * levels.len() > most {
+            continue;
+        }
+        let parts = |(known, groups): &(String, Vec<&'a Group>)| -> Vec<_> {
+            let comma = if known.is_empty() { "" } else { ", " };
+            let name = |part: &[&Group]| column.names(&[covariate(part[0], index)]).concat();
+            let named =
+                |part: Vec<&'a Group>| (format!("{known}{comma}{} = {}", column.name, name(&part)), part);
+            split(groups, index, usize::MAX).into_iter().map(named).collect()
+        };
+        (cells, factors) = (cells.iter().flat_map(parts).collect(), factors + 1);
+    }
+    (factors > 1).then_some(cells)
 }
 
 /// Orders groups by a covariate and cuts them into at most `parts` of about equal rows. Ties stay together.

@@ -10,6 +10,8 @@ pub struct Term {
     pub columns: Vec<Column>,
     /// The covariates.
     pub given: Vec<Column>,
+    /// The positions of those that say which group a row is in.
+    pub indices: Vec<usize>,
     /// One for each distinct combination of covariates; one in all for a term that has none.
     pub groups: Vec<Group>,
     /// The size of the data set behind each row, when the columns are summaries.

@@ -3,6 +3,7 @@
 mod checks;
 mod conditions;
 mod input;
+mod studies;
 mod summarise;
 pub(crate) mod summary;
 mod survival;

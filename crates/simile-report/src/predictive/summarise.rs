@@ -1,9 +1,10 @@
 //! Chooses the checks that suit a term.
 
 use super::conditions::{FEW_ROWS, Pool, conditions, covariate, draws, stand_alone};
+use super::studies::{self, Statistic};
 use super::summary::{Plot, Predictive, Shape};
 use super::variable::Reading;
-use super::{Group, Term, checks};
+use super::{Column, Group, Term, checks};
 use crate::sample::Sorted;
 
 /// The most panels of one kind.
@@ -12,6 +13,8 @@ const MOST_PANELS: usize = 24;
 const MOST_SCATTERS: usize = 12;
 /// From this many rows up, a histogram shows more than a cumulative curve.
 const MANY_ROWS: usize = 30;
+/// The conditions on one sheet of probability paper, each with a colour of its own.
+const MOST_SERIES: usize = 7;
 
 /// The plots so far. Those over the limit are counted and never computed.
 #[derive(Default)]
@@ -44,6 +47,9 @@ impl Term {
     /// | a choice and a number | a histogram for each choice |
     /// | a few combinations of covariates | any of these, for each |
     /// | many combinations | each column against each covariate, and the rest for ranges of a covariate |
+    /// | a choice and a time | the cumulative share of each choice, by condition and by group |
+    /// | censored lives | a probability plot |
+    /// | groups | each group's median and spread, or its share of a choice |
     /// | under five rows | each value among its replicates |
     pub fn summarise(&self) -> Predictive {
         let mut groups: Vec<&Group> = self.groups.iter().filter(|group| !group.rows.is_empty()).collect();
@@ -60,10 +66,14 @@ impl Term {
         let mut plots = Plots::default();
         add_cells(&mut plots, &pools, &columns);
         if !stand_alone(&groups) && !pools.is_empty() {
-            add_trends(&mut plots, &groups, &columns, &covariates);
+            add_trends(&mut plots, &groups, &columns, &covariates, &self.indices);
         }
         add_heat_maps(&mut plots, &pools, &columns);
         add_columns(&mut plots, &pools, &columns);
+        add_choices_and_lives(&mut plots, &pools, &columns);
+        for &index in self.indices.iter().filter(|&&index| index < self.given.len() && !pools.is_empty()) {
+            add_groups(&mut plots, studies::pools_by(&groups, index, &columns), &self.given[index], &columns);
+        }
 
         let simulated = || pools.iter().flat_map(|pool| pool.replicates.iter().flatten().flatten());
         let rows = groups.iter().map(|group| group.rows.len()).sum();
@@ -91,10 +101,16 @@ fn add_cells(plots: &mut Plots, pools: &[Pool], columns: &[Reading]) {
     }
 }
 
-fn add_trends(plots: &mut Plots, groups: &[&Group], columns: &[Reading], covariates: &[Reading]) {
+fn add_trends(
+    plots: &mut Plots,
+    groups: &[&Group],
+    columns: &[Reading],
+    covariates: &[Reading],
+    indices: &[usize],
+) {
     plots.room = MOST_SCATTERS;
     let rows = groups.iter().map(|group| group.rows.len()).sum();
-    for (index, along) in covariates.iter().enumerate() {
+    for (index, along) in covariates.iter().enumerate().filter(|(index, _)| !indices.contains(index)) {
         let values: Sorted = groups.iter().map(|group| covariate(group, index)).collect();
         let shown = values.first() != values.last() && along.names_each(&values);
         for y in (0..columns.len()).filter(|_| shown) {
@@ -119,7 +135,7 @@ fn add_heat_maps(plots: &mut Plots, pools: &[Pool], columns: &[Reading]) {
 
 fn add_columns(plots: &mut Plots, pools: &[Pool], columns: &[Reading]) {
     plots.room = MOST_PANELS;
-    let choice = columns.iter().position(|reading| (2..=4).contains(&reading.variable.levels.len()));
+    let choice = choice(columns);
     let alone = pools.len() == 1 && columns.len() == 1;
     let largest = pools.iter().map(|pool| pool.rows).max().unwrap_or(0);
     for (x, reading) in columns.iter().enumerate() {
@@ -155,6 +171,60 @@ fn add_by_choice(plots: &mut Plots, pools: &[Pool], x: usize, choice: usize, col
             let condition = format!("{}{comma}{} = {name}", pool.condition, variable.name);
             let shape = || checks::counts(pool, x, &columns[x], Some((choice, level)));
             plots.add(&condition, pool.recorded(x).len(), x, shape);
+        }
+    }
+}
+
+/// The column that holds a choice among a few.
+fn choice(columns: &[Reading]) -> Option<usize> {
+    columns.iter().position(|reading| (2..=4).contains(&reading.variable.levels.len()))
+}
+
+/// Adds the panels of a column of numbers split by the choice, and says whether it has any.
+fn add_split(plots: &mut Plots, pools: &[Pool], x: usize, columns: &[Reading], is_group: bool) -> bool {
+    let rows: usize = pools.iter().map(|pool| pool.rows).sum();
+    let is_suited = !columns[x].has_levels() && rows >= MANY_ROWS * pools.len();
+    let Some((choice, limit)) = choice(columns).filter(|_| is_suited).zip(studies::known_up_to(pools, x))
+    else {
+        return false;
+    };
+    for pool in pools {
+        let shape = || studies::split_by_choice(pool, (x, choice), columns, limit, is_group);
+        plots.add(&pool.condition, pool.recorded(x).len(), x, shape);
+    }
+    true
+}
+
+fn add_choices_and_lives(plots: &mut Plots, pools: &[Pool], columns: &[Reading]) {
+    plots.room = MOST_PANELS;
+    for (x, reading) in columns.iter().enumerate() {
+        if add_split(plots, pools, x, columns, false) || !reading.censored {
+            continue;
+        }
+        for sheet in pools.chunks(MOST_SERIES).take(1) {
+            if let Some(shape) = studies::probability_plot(sheet, x, reading) {
+                plots.add("", sheet.iter().map(|pool| pool.rows).sum(), x, || shape);
+            }
+        }
+    }
+}
+
+fn add_groups(plots: &mut Plots, pools: Vec<(f64, Pool)>, index: &Column, columns: &[Reading]) {
+    plots.room = MOST_PANELS;
+    let rows: usize = pools.iter().map(|(_, pool)| pool.rows).sum();
+    for (x, reading) in columns.iter().enumerate().filter(|_| pools.len() > 1) {
+        for statistic in Statistic::suiting(reading, rows / pools.len()) {
+            plots.add("", rows, x, || studies::by_group(&pools, index, (x, reading), statistic));
+        }
+    }
+    if (2..=MOST_PANELS).contains(&pools.len()) {
+        plots.room = MOST_PANELS;
+        let (values, mut pools): (Vec<f64>, Vec<Pool>) = pools.into_iter().unzip();
+        for (pool, label) in pools.iter_mut().zip(index.names(&values)) {
+            pool.condition = format!("{} = {label}", index.name);
+        }
+        for x in 0..columns.len() {
+            add_split(plots, &pools, x, columns, true);
         }
     }
 }

@@ -66,6 +66,37 @@ pub(crate) enum Shape {
     Heat { y: usize, x_edges: Vec<f64>, y_edges: Vec<f64>, grid: Vec<String>, points: Points },
     /// A column against a covariate. With a `level`, the share of rows that have it.
     Trend { y: usize, level: Option<usize>, model: Vec<(f64, Band)>, points: Points },
+    /// A statistic of some or all of the `groups` of an index, of which so many lie `outside` their 90% band.
+    Groups {
+        index: String,
+        statistic: String,
+        labels: Vec<String>,
+        observed: Vec<f64>,
+        bands: Vec<Band>,
+        groups: usize,
+        outside: usize,
+    },
+    /// A curve for each level of the column `choice`, in one condition or in one group.
+    Split { choice: usize, grid: Vec<f64>, curves: Vec<Cumulative>, is_group: bool },
+    /// Lives on probability paper, in each condition.
+    Probability { series: Vec<Lives> },
+}
+
+/// The share of all rows that have one choice and lie below each step of a grid.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Cumulative {
+    pub observed: Vec<f64>,
+    /// The 5 and 95% quantiles of the replicates.
+    pub bands: Vec<(f64, f64)>,
+}
+
+/// The share that has failed by each value.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Lives {
+    pub condition: String,
+    pub observed: Vec<(f64, f64)>,
+    /// The 5% quantile of the replicates, the centre, and the 95% quantile.
+    pub model: Vec<(f64, [f64; 3])>,
 }
 
 /// The most observed values that one panel shows.

@@ -49,7 +49,7 @@ pub fn term(
         Group { given: given.clone(), rows: observed, centre, replicates, ..Group::default() }
     };
     let groups = groups.iter().map(group).collect();
-    Term { name: names.join(", "), columns: columns(names), given: columns(given), groups, summarises: None }
+    Term { name: names.join(", "), columns: columns(names), given: columns(given), groups, ..Term::default() }
 }
 
 pub fn single(name: &str, rows: usize, value: impl Fn(&mut Rng) -> f64) -> Term {
@@ -157,6 +157,7 @@ pub fn provenance() -> Provenance {
         settings: settings.map(|(name, value, why)| Setting { name: name.into(), value: value.into(), why: why.into() }).into(),
         model: "# A normal sample.\nparam mu ~ normal(0, 10)\nparam sigma ~ lognormal(0, 10)\n\nsimulate y {\n  y = normal(mu, sigma)\n}\n".into(),
         command: ["simile", "fit", "model.sim", "my data.csv", "--seed", "1"].map(String::from).into(),
+        code: None,
     }
 }
 

@@ -5,12 +5,12 @@ use simile_report::*;
 
 use crate::cases::{self, recorded, single};
 
-fn shapes(term: &Term, kind: &str) -> Vec<Json> {
+pub fn shapes(term: &Term, kind: &str) -> Vec<Json> {
     let summary = serde_json::to_value(term.summarise()).unwrap();
     summary["plots"].as_array().unwrap().iter().filter_map(|plot| plot["shape"].get(kind).cloned()).collect()
 }
 
-fn read<T: serde::de::DeserializeOwned>(json: &Json) -> T {
+pub fn read<T: serde::de::DeserializeOwned>(json: &Json) -> T {
     serde_json::from_value(json.clone()).unwrap()
 }
 

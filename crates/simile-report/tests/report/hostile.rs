@@ -71,7 +71,14 @@ impl Chaos {
             edges: c.some(2, |c| c.numbers(8)),
         };
         let (columns, given) = (self.some(3, Self::column), self.some(2, Self::column));
-        Term { name: TEXT.into(), columns, given, groups: self.some(most_groups, group), summarises: None }
+        Term {
+            name: TEXT.into(),
+            columns,
+            given,
+            indices: vec![self.below(3)],
+            groups: self.some(most_groups, group),
+            summarises: None,
+        }
     }
 
     fn run(&mut self) -> Run {
@@ -85,7 +92,17 @@ impl Chaos {
         let check = |c: &mut Self| EmulatorCheck { quantity: TEXT.into(), pairs: c.pairs() };
         let (bounds, design) = (self.pairs(), self.some(5, |c| c.numbers(4)));
         let emulator = Emulator { bounds, design, fresh: self.some(2, check), ..Emulator::default() };
-        Run { quantities: self.some(4, quantity), emulator: Some(emulator), ..Run::default() }
+        let forest = |c: &mut Self| Forest {
+            name: TEXT.into(),
+            groups: c.some(60, |c| (TEXT.into(), c.estimate())),
+            population: c.numbers(20),
+        };
+        Run {
+            forests: self.some(2, forest),
+            quantities: self.some(4, quantity),
+            emulator: Some(emulator),
+            ..Run::default()
+        }
     }
 
     fn study(&mut self) -> Study {
@@ -178,7 +195,8 @@ fn text_stays_text() {
     run.quantities[0].name = text();
     (run.facts, run.warnings, run.notes) = (vec![(text(), text())], vec![text()], vec![text()]);
     let settings = vec![Setting { name: text(), value: text(), why: text() }];
-    run.provenance = Provenance { settings, model: format!("# {TEXT}\r\n"), command: vec![text()] };
+    run.provenance =
+        Provenance { settings, model: format!("# {TEXT}\r\n"), command: vec![text()], code: None };
     let report = run.report();
     assert_sound(&report);
     for tag in ["h1", "dt", "dd", "li", "th", "td"] {

@@ -4,6 +4,7 @@ mod cases;
 mod checks;
 mod hostile;
 mod pages;
+mod studies;
 
 use simile_report::Report;
 
