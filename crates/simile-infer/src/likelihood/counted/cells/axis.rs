@@ -14,7 +14,7 @@ pub const SLAB_OFFSET: f64 = 0.012_345_678_9;
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Axis {
     pub grid: AxisGrid,
-    /// The smallest span that holds the observed and pilot values, but for point masses.
+    /// The smallest span that holds the observed values and those simulated about the posterior, but for point masses.
     pub hull: Span,
     /// Where censoring begins. A value beyond would have been recorded as a bound, so no cell of a value holds it.
     pub limits: Span,

@@ -12,7 +12,7 @@ use super::layout::{GroupLayout, Layout, Probing, Style};
 use super::masses::{cell_of, take_masses};
 use super::scale::Scale;
 use super::steps::simulated_steps;
-use crate::exec::{Group, Order, Result, Runner, SimulatedTerm, Span, WHOLE_LINE};
+use crate::exec::{FitError, Group, Order, Result, Runner, SimulatedTerm, Span, WHOLE_LINE};
 use crate::likelihood::counted::cells::{Lattice, limits};
 use crate::math::numeric::{quantile, sorted};
 use crate::math::stream::Stream;
@@ -120,9 +120,44 @@ pub fn choose(
         is_constant,
     };
     if !fineness.is_coarse {
+        stretch_hulls(runner, &mut layout, &orders, &site.pool)?;
         adjust_levels(runner, index, &mut layout, &sizes, site, stream.named("adjust"))?;
     }
     Ok(layout)
+}
+
+/// Makes the hulls hold what is simulated anywhere in `pool`. An edge that moves with a parameter would otherwise
+/// stand where the centre has it, and the even density beyond it would seem to be piled on the last row. An edge
+/// shows in few simulations, so the pool shares a quarter of the pilot's `orders`.
+fn stretch_hulls(
+    runner: &mut Runner,
+    layout: &mut Layout,
+    orders: &[Order],
+    pool: &[Arc<[f64]>],
+) -> Result<()> {
+    for (place, parameters) in pool.iter().enumerate() {
+        let moved = |order: &Order| Order {
+            parameters: parameters.clone(),
+            rows: order.rows / (4 * pool.len() as u64),
+            stream: order.stream.named("hull").child(place),
+            ..*order
+        };
+        let samples = match runner.sample(&orders.iter().map(moved).collect::<Vec<_>>()) {
+            Err(FitError::EndlessLoop { .. }) => continue,
+            samples => samples?,
+        };
+        for (group, sample) in layout.groups.iter_mut().zip(samples) {
+            for ((axis, values), lattice) in group.axes.iter_mut().zip(sample).zip(&layout.lattices) {
+                let half = lattice.map_or(0.0, |lattice| lattice.unit / 2.0);
+                for x in values {
+                    if x.is_finite() && axis.mass_at(x).is_none() {
+                        axis.hull = [axis.hull[0].min(x - half), axis.hull[1].max(x + half)];
+                    }
+                }
+            }
+        }
+    }
+    Ok(())
 }
 
 /// About how many cells will share the probability in each group of a term, from its data alone.
