@@ -105,7 +105,7 @@ fn seven_parameters_with_an_edge_go_to_the_gradient_free_sampler() {
     let model = "param top ~ lognormal(1, 1)\nparam v[g] ~ normal(0, 1)\nobserve y ~ uniform(0, top)\nobserve z ~ normal(v[g], 1)";
     // The tail is exponential, so a few far draws make the variance, and its error is told only from many.
     let columns = [("y", y), ("z", normals(60)), ("g", labels(60, |row| row % 6))];
-    let posterior = fit(&problem(model, columns), &auto().ess(10_000)).unwrap();
+    let posterior = fit(&problem(model, columns), &auto().ess(50_000)).unwrap();
     assert!(posterior.to_string().contains("edges or steps"), "{posterior}");
     assert!(posterior.is_trusted() && agrees(&posterior, "top", truths[0]), "{posterior}");
 }
