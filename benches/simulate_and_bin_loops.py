@@ -199,7 +199,7 @@ def time_design(run: Engine, name: str, job: dict[str, Any], repeats: int) -> Fi
     """Rows are written out. Every parameter and covariate is given for each point."""
     rows = 100_000
     pairs = [
-        [run(job, rows, rows_per_call=rows, repeats=each)["ns"] for each in (rows, 10)]
+        [run(job, 3 * rows, rows_per_call=rows, repeats=each)["ns"] for each in (rows, 10)]
         for _ in range(repeats)
     ]
     one, many = map(min, zip(*pairs, strict=True))

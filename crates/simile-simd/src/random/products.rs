@@ -77,24 +77,15 @@ impl<'a> Product<'a> {
     }
 }
 
-/// Plain loops of a fixed length, which the compiler turns into vector conversions on every instruction set.
+/// One flat loop, which the compiler turns into vector conversions on every instruction set. It would vectorise a
+/// loop over short runs across the runs, with gathers that take longer than making the variates.
 #[inline(always)]
 fn multiply(lengths: &[f32], firsts: &[f32], seconds: &[f32], out: &mut [f64]) {
-    const RUN: usize = 16;
-    let factors = lengths
-        .as_chunks::<RUN>()
-        .0
-        .iter()
-        .zip(firsts.as_chunks::<RUN>().0)
-        .zip(seconds.as_chunks::<RUN>().0);
-    for (out, ((&lengths, &firsts), &seconds)) in out.as_chunks_mut::<{ 2 * RUN }>().0.iter_mut().zip(factors)
-    {
-        for lane in 0..RUN {
-            out[lane] = f64::from(lengths[lane]) * f64::from(firsts[lane]);
-        }
-        for lane in 0..RUN {
-            out[RUN + lane] = f64::from(lengths[lane]) * f64::from(seconds[lane]);
-        }
+    let (front, back) = out.split_at_mut(lengths.len());
+    let factors = lengths.iter().zip(firsts).zip(seconds);
+    for ((front, back), ((&length, &first), &second)) in front.iter_mut().zip(back).zip(factors) {
+        *front = f64::from(length) * f64::from(first);
+        *back = f64::from(length) * f64::from(second);
     }
 }
 
