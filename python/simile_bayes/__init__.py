@@ -5,6 +5,7 @@ from ._core import VERSION as _VERSION
 from ._data import File
 from ._errors import InputError, RunError, SimileError, SimileWarning, SimulatorError
 from ._fit import Fit, load, resume
+from ._functions import takes_arrays
 from ._model import Model, Simulator
 from ._results import Calibration, Comparison, Loo, LooComparison, Prediction, Study, Summary
 
@@ -34,4 +35,5 @@ __all__ = [
     "resume",
     "simulate",
     "study",
+    "takes_arrays",
 ]

@@ -20,7 +20,7 @@ from ._repeat import repeat_code
 from ._results import Calibration, Comparison, LooComparison, Study
 from ._session import Session, optional_whole, whole
 
-Method = Literal["auto", "counted", "paper", "smc", "emulator"]
+Method = Literal["auto", "counted", "learned", "paper", "smc", "emulator"]
 
 
 def fit(
@@ -30,6 +30,7 @@ def fit(
     seed: int | None = None,
     method: Method = "auto",
     solve: bool = True,
+    budget: float | None = None,
     ess: float | None = None,
     chains: int | None = None,
     draws: float | None = None,
@@ -56,8 +57,10 @@ def fit(
         model: A model's path, its text, or a `Model` with Python functions.
         data: A path, a `File`, a dict of columns, a pandas or polars frame, or a list of these.
         seed: The same seed gives the same draws, on any threads and any executor. By default, a new one.
-        method: "paper" is Hamada et al.'s, "smc" gives the evidence, and "emulator" is for slow simulators.
-        solve: Whether "auto" may solve a body that is a known distribution, and so not simulate it.
+        method: "auto" solves what it can, and then chooses between "counted" and "learned". "paper" is Hamada
+            et al.'s, "smc" gives the evidence, and "emulator" is the paper's way for slow simulators.
+        solve: Whether a body that is a known distribution may be solved, and so not simulated.
+        budget: The most simulations of the whole fit, its start and its checks included.
         ess: Runs until every parameter has this many effective draws. By default 1,000.
         chains: How many chains to run.
         draws: How many draws to keep from each chain.
@@ -81,7 +84,7 @@ def fit(
         model._functions, seed=seed, method=method, ess=ess, chains=chains, draws=draws, warmup=warmup,
         intervals=intervals, sims=sims, box=box, design=design, components=components, emulator=emulator,
         out=out, force=force, threads=threads, max_time=max_time, executor=executor, progress=progress,
-        solve=solve, python=repeat_code(model, data, subject[2].tables(), out),
+        solve=solve, budget=budget, python=repeat_code(model, data, subject[2].tables(), out),
     ) as session:  # fmt: skip
         posterior, raised = _core.fit(subject, session.options, session.display)
     result = Fit(posterior, model, out)
@@ -209,7 +212,7 @@ def compare(
 
 
 _SAMPLING = {"seed", "ess", "chains", "draws", "warmup", "threads", "max_time", "executor", "progress"}
-_ESTIMATING = {"method", "solve", "intervals", "sims", "box", "design", "components"}
+_ESTIMATING = {"method", "solve", "budget", "intervals", "sims", "box", "design", "components"}
 
 
 def _known(function: str, options: dict[str, Any], names: set[str]) -> dict[str, Any]:

@@ -1,11 +1,12 @@
 """Calls the user's simulators and log likelihoods, and checks what they return."""
 
+import functools
 import inspect
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,6 +24,21 @@ Variable: TypeAlias = tuple[str, list[tuple[float, str]]]
 """A name, and the text that each value stands for if it holds labels."""
 
 
+def takes_arrays(function: Function) -> Function:
+    """Declares that a simulator takes an array of length `n` for each input, and makes row `i` from entry `i`.
+
+    A learned fit then calls it once for thousands of parameter values. Use it as a decorator.
+    """
+    marked: Any = function if inspect.isfunction(function) else functools.partial(function)
+    marked._simile_takes_arrays = True
+    return cast(Function, marked)
+
+
+def is_for_arrays(function: Function) -> bool:
+    inner = function.func if isinstance(function, functools.partial) else None
+    return any(getattr(own, "_simile_takes_arrays", False) for own in (function, inner))
+
+
 @dataclass(frozen=True)
 class Functions:
     """The Python code of one model. Workers receive it pickled."""
@@ -31,6 +47,8 @@ class Functions:
     simulators: Mapping[str, Function]
     """By the name of each of their columns."""
     log_likelihoods: Sequence[Function]
+    arrays: frozenset[str] = frozenset()
+    """The columns whose simulators take arrays. A function that is pickled by name may lose its own mark."""
 
     def simulator(self, inputs: list[Variable], primary: int, columns: list[Variable]) -> "_Simulator":
         name = columns[0][0]
@@ -39,7 +57,7 @@ class Functions:
                 f"`{name}` is external, and no simulator was supplied for it: "
                 f"pass Model(..., simulators={{{name!r}: function}}) as the model"
             )
-        return _Simulator(self.simulators[name], inputs, primary, columns)
+        return _Simulator(self.simulators[name], inputs, primary, columns, name in self.arrays)
 
     def exact_terms(self, labels: list[list[str] | None]) -> list["_ExactTerm"]:
         return [_ExactTerm(function, self.parameters, labels) for function in self.log_likelihoods]
@@ -51,24 +69,40 @@ class _Nonsense(Exception):
 
 class _Simulator:
     def __init__(
-        self, function: Function, inputs: list[Variable], primary: int, columns: list[Variable]
+        self, function: Function, inputs: list[Variable], primary: int, columns: list[Variable], arrays: bool
     ) -> None:
+        self.takes_arrays = arrays
         self._function = function
         self._names = [name for name, _ in columns]
         self._what = f"the simulator of {', '.join(self._names)}"
         self._primary = [(name, dict(labels)) for name, labels in inputs[:primary]]
         taken = _taken(function, self._what, ("rng", "n"), [name for name, _ in inputs], primary)
         self._taken = [(name, i, dict(labels)) for i, (name, labels) in enumerate(inputs) if name in taken]
+        self.reads = [position for _, position, _ in self._taken]
         # A worker may call from several threads, and each needs a generator of its own.
         self._spare: list[Source] = []
         self._is_vetted = False
         self._codes = [{text: code for code, text in labels} for _, labels in columns]
 
     def __call__(self, seed: int, rows: int, values: list[float]) -> list[bytes]:
+        if self.takes_arrays:
+            return self.at_points(seed, 1, rows, np.array(values).tobytes())
         # A fit makes thousands of short calls, so the usual case takes as few steps as it can.
         arguments = {}
         for name, position, labels in self._taken:
             arguments[name] = labels[values[position]] if labels else values[position]
+        return self._call(seed, rows, arguments, values)
+
+    def at_points(self, seed: int, points: int, repeats: int, packed: bytes) -> list[bytes]:
+        """`packed` has the values of all the inputs, point after point."""
+        values = np.frombuffer(packed).reshape(points, -1)
+        arguments = {}
+        for name, position, labels in self._taken:
+            column = values[:, position]
+            arguments[name] = np.repeat([labels[code] for code in column] if labels else column, repeats)
+        return self._call(seed, points * repeats, arguments, values[0].tolist())
+
+    def _call(self, seed: int, rows: int, arguments: Mapping[str, Any], values: list[float]) -> list[bytes]:
         try:
             source = self._spare.pop()
         except IndexError:

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from . import _core
 from ._errors import InputError
-from ._functions import Function, Functions
+from ._functions import Function, Functions, is_for_arrays
 
 StrPath: TypeAlias = str | os.PathLike[str]
 
@@ -104,7 +104,8 @@ class Model:
             if not callable(function):
                 raise InputError(f"a simulator or a log likelihood must be a function, not {function!r}")
         self._text, self._name = text, name
-        self._functions = Functions(self._checked().parameters, by_column, exact)
+        arrays = {column for column, function in by_column.items() if is_for_arrays(function)}
+        self._functions = Functions(self._checked().parameters, by_column, exact, frozenset(arrays))
 
     @property
     def text(self) -> str:

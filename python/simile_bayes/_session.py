@@ -10,7 +10,19 @@ from ._errors import InputError
 from ._functions import Functions
 from ._progress import Display
 
-_COUNTS = ("seed", "chains", "draws", "warmup", "ess", "intervals", "sims", "threads", "design", "components")
+_COUNTS = (
+    "seed",
+    "chains",
+    "draws",
+    "warmup",
+    "ess",
+    "intervals",
+    "sims",
+    "budget",
+    "threads",
+    "design",
+    "components",
+)
 _PATHS = ("out", "emulator")
 
 

@@ -36,7 +36,7 @@ pub struct Worker {
 impl Worker {
     /// `supply` adds the simulators and exact terms that come from outside a model.
     pub fn new(blueprint: &[u8], supply: impl Fn(Problem, Role) -> Result<Problem>) -> Result<Self> {
-        let Blueprint { fitted, source, origin, instruction_set, solves } = decode(blueprint)?;
+        let Blueprint { fitted, source, origin, instruction_set, settings } = decode(blueprint)?;
         let isa = Isa::capped(&instruction_set);
         isa.during(|| {
             let mut fitted = supply(fitted.problem()?, Role::Fitted)?;
@@ -51,7 +51,7 @@ impl Worker {
             let has_bodies = terms().any(|term| matches!(term.law, Law::Simulated(_)));
             let takes_jobs = takes_trials || origin.is_none() && !has_bodies;
             Ok(Self {
-                inference: fitted.inference_by(&fitted.ways(solves)?)?,
+                inference: fitted.inference_by(&fitted.ways_of(&settings)?)?,
                 fitted,
                 source,
                 isa,

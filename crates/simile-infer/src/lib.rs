@@ -11,17 +11,20 @@ mod start;
 mod verdict;
 
 pub use exec::{
-    BoxError, CentredPass, CentredPrior, Choice, Column, ExactTerm, FitError, Grid, Group, Host, Job,
-    Journal, Likelihood, MAX_STEPS, Order, Output, Pace, Parcel, Prior, Problem, Progress, Request, Row,
-    Runner, SimulatedTerm, Simulator, SimulatorError, Value, run_here,
+    About, BoxError, CentredPass, CentredPrior, Choice, Column, Core, ExactTerm, FitError, Grid, Group, Host,
+    Job, Journal, Learnable, LearnedTerm, Likelihood, MAX_STEPS, Oracle, Order, Output, Pace, Parcel, Points,
+    Prior, Problem, Progress, Question, Request, Row, Runner, SimulatedTerm, Simulator, SimulatorError,
+    Supply, Value, joined, run_here,
 };
 pub use fit::{
-    CellCount, Checkpoint, EmulatorChecks, Fit, Format1, LikelihoodAt, MOST_WITHOUT_GRADIENTS, Method,
-    Outcome, SCRATCH_VERSION, Settings, Stop, kernel_fit, likelihood_at,
+    CellCount, Checkpoint, EmulatorChecks, Fit, Format1, LearningChecks, LikelihoodAt,
+    MOST_WITHOUT_GRADIENTS, Method, Outcome, SCRATCH_VERSION, Settings, Stop, Tally, counting_work,
+    is_worth_counting, kernel_fit, likelihood_at,
 };
 pub use likelihood::Bandwidth;
 pub use likelihood::counted::cells::{Lattice, censoring_limits};
 pub use likelihood::emulated::{Emulator, Side};
+pub use likelihood::learned::{Densities, Learned};
 pub use math::stream::Stream;
 pub use math::uniformity::uniformity;
 pub use math::{diagnostics, numeric};

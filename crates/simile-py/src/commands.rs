@@ -52,6 +52,7 @@ pub struct Options {
     ess: Option<usize>,
     intervals: Option<usize>,
     sims: Option<u64>,
+    budget: Option<u64>,
     sides: Vec<(String, f64, f64)>,
     design: Option<usize>,
     components: Option<usize>,
@@ -77,6 +78,7 @@ impl Options {
             warmup,
             intervals,
             sims,
+            budget,
             out,
             force
         );

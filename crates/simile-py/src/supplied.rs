@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
+use pyo3::types::PyBytes;
 use simile_bayes::internal::{Signature, Supplier, Variable};
 use simile_bayes::{Error, ExactTerm, Problem, Request, Result, Simulator, SimulatorError};
 
@@ -35,9 +36,15 @@ impl Functions {
             };
             let arguments = (plain(&signature.inputs), signature.primary, plain(&signature.columns));
             let functions = functions.clone();
-            let bound = caller.call(move |py| functions.call_method1(py, "simulator", arguments));
-            let function = Arc::new(bound.map_err(Error::from_outside)?);
-            let simulator = Function { function, caller: caller.clone(), signature: signature.clone() };
+            let bound = caller.call(move |py| {
+                let function = functions.call_method1(py, "simulator", arguments)?;
+                let (reads, takes_arrays) =
+                    (function.getattr(py, "reads")?, function.getattr(py, "takes_arrays")?);
+                Ok((function, reads.extract(py)?, takes_arrays.extract(py)?))
+            });
+            let (function, reads, takes_arrays) = bound.map_err(Error::from_outside)?;
+            let signature = Inputs { all: signature.clone(), reads, takes_arrays };
+            let simulator = Function { function: Arc::new(function), caller: caller.clone(), signature };
             Ok(Some(Arc::new(simulator) as Arc<dyn Simulator>))
         })
     }
@@ -63,9 +70,15 @@ struct Function<S> {
     signature: S,
 }
 
+struct Inputs {
+    all: Signature,
+    reads: Vec<usize>,
+    takes_arrays: bool,
+}
+
 type Columns = Vec<Vec<f64>>;
 
-impl Simulator for Function<Signature> {
+impl Simulator for Function<Inputs> {
     fn simulate(&self, request: &Request<'_>) -> std::result::Result<Columns, SimulatorError> {
         Ok(self.simulate_each(&[*request])?.remove(0))
     }
@@ -76,12 +89,33 @@ impl Simulator for Function<Signature> {
     }
 
     fn simulate_each(&self, requests: &[Request<'_>]) -> std::result::Result<Vec<Columns>, SimulatorError> {
-        let arguments = |request: &Request| (request.seed, request.rows, self.signature.values(request));
+        let arguments = |request: &Request| (request.seed, request.rows, self.signature.all.values(request));
         let (function, calls) = (self.function.clone(), Vec::from_iter(requests.iter().map(arguments)));
         let replies: Vec<Vec<PyBackedBytes>> = self.caller.call(move |py| {
             calls.into_iter().map(|arguments| function.call1(py, arguments)?.extract(py)).collect()
         })?;
         Ok(replies.into_iter().map(|columns| columns.iter().map(|bytes| numbers(bytes)).collect()).collect())
+    }
+
+    fn reads(&self) -> Option<Vec<usize>> {
+        Some(self.signature.reads.clone())
+    }
+
+    fn takes_arrays(&self) -> bool {
+        self.signature.takes_arrays
+    }
+
+    fn simulate_points(&self, requests: &[Request<'_>]) -> std::result::Result<Columns, SimulatorError> {
+        let values = requests.iter().flat_map(|request| self.signature.all.values(request));
+        let bytes: Vec<u8> = values.flat_map(f64::to_ne_bytes).collect();
+        let (function, seed, repeats, points) =
+            (self.function.clone(), requests[0].seed, requests[0].rows, requests.len());
+        let reply: Vec<PyBackedBytes> = self.caller.call(move |py| {
+            function
+                .call_method1(py, "at_points", (seed, points, repeats, PyBytes::new(py, &bytes)))?
+                .extract(py)
+        })?;
+        Ok(reply.iter().map(|bytes| numbers(bytes)).collect())
     }
 }
 

@@ -21,6 +21,8 @@ pub struct Run {
     pub forests: Vec<Forest>,
     /// One for each term that has been checked against its data.
     pub predictive: Vec<Predictive>,
+    /// For a run with a learned term.
+    pub learning: Option<crate::Learning>,
     /// For a run of the emulator method.
     pub emulator: Option<Emulator>,
     /// How to do it again.

@@ -58,5 +58,6 @@ pub use input::{
 };
 pub use page::{Report, SvgFile};
 pub use pages::{Calibration, Covariate, Curves, Likelihood, Predicted, Ranks, Study, Trial, overlay};
+pub use plots::learning::{Learning, Tally};
 pub use predictive::{Column, Group, Predictive, Term, Value};
 pub use text::shell_line;

@@ -20,6 +20,16 @@ pub struct Outputs {
     pub columns: Vec<Id>,
     /// By number.
     pub sources: Vec<Source>,
+    /// Each with the number of its source.
+    pub loops: Vec<(usize, Loop)>,
+}
+
+/// A loop whose `Expr::Input`s are the operands of its node. The first tells whether it is run at all, and the next
+/// are the values that `variables` have before it.
+#[derive(Clone, Debug)]
+pub struct Loop {
+    pub statement: Stmt,
+    pub variables: Vec<usize>,
 }
 
 /// The inputs that a body reads.
@@ -30,17 +40,19 @@ pub fn inputs_read(body: &Body) -> Vec<usize> {
 }
 
 pub fn outputs(graph: &mut Graph, body: &Body, inputs: &[Id]) -> Outputs {
-    let unset = graph.number(f64::NAN);
-    let mut run = Run { graph, inputs, locals: vec![unset; body.locals], sources: Vec::new(), passes: 0.0 };
+    let (locals, is_reached) = (vec![graph.number(f64::NAN); body.locals], graph.number(1.0));
+    let mut run = Run { graph, inputs, locals, is_reached, made: Outputs::default(), passes: 0.0 };
     run.block(&body.statements);
-    Outputs { columns: body.outputs.iter().map(|&local| run.locals[local]).collect(), sources: run.sources }
+    Outputs { columns: body.outputs.iter().map(|&local| run.locals[local]).collect(), ..run.made }
 }
 
 struct Run<'a> {
     graph: &'a mut Graph,
     inputs: &'a [Id],
     locals: Vec<Id>,
-    sources: Vec<Source>,
+    /// The test that the statement in hand is carried out.
+    is_reached: Id,
+    made: Outputs,
     passes: f64,
 }
 
@@ -51,9 +63,10 @@ impl Run<'_> {
                 Stmt::Assign { local, value } => self.locals[*local] = self.value(value),
                 Stmt::If { condition, then, otherwise } => {
                     let (test, before) = (self.value(condition), self.locals.clone());
-                    self.block(then);
-                    let after_then = std::mem::replace(&mut self.locals, before);
-                    self.block(otherwise);
+                    self.block_if(test, then);
+                    let (after_then, fails) =
+                        (std::mem::replace(&mut self.locals, before), self.graph.not(test));
+                    self.block_if(fails, otherwise);
                     for (no, yes) in self.locals.iter_mut().zip(after_then) {
                         let extreme = extreme(self.graph, test, yes, *no, 0);
                         *no = extreme.unwrap_or_else(|| self.graph.select(test, yes, *no));
@@ -68,6 +81,13 @@ impl Run<'_> {
                 Stmt::Break => unreachable!("a loop that can be left early is not entered"),
             }
         }
+    }
+
+    fn block_if(&mut self, test: Id, statements: &[Stmt]) {
+        let outer = self.is_reached;
+        self.is_reached = self.graph.and(outer, test);
+        self.block(statements);
+        self.is_reached = outer;
     }
 
     fn unroll(&mut self, counter: usize, ends: [&Expr; 2], body: &[Stmt]) -> bool {
@@ -87,18 +107,30 @@ impl Run<'_> {
         true
     }
 
-    /// Leaves a loop as a black box, of which only what it reads and sets is known.
+    /// Leaves a loop as a black box, which reads whatever it does not change as operands.
     fn hide(&mut self, statement: &Stmt, line: u32) {
         let mut uses = Uses::default();
         uses.block(std::slice::from_ref(statement));
-        // A variable that the loop sets may also keep its value.
-        let locals = uses.locals.iter().chain(&uses.assigned).map(|&local| self.locals[local]);
-        let read: Vec<Id> = locals.chain(uses.inputs.iter().map(|&input| self.inputs[input])).collect();
-        let run = self.graph.apply(Op::Loop(self.sources.len()), &read);
-        self.sources.push(Source::Loop { line });
-        for local in uses.assigned {
+        let mut variables = uses.assigned;
+        variables.sort_unstable();
+        variables.dedup();
+        let mut operands = vec![self.is_reached];
+        operands.extend(variables.iter().map(|&local| self.locals[local]));
+        let statement = rewritten(statement, &|local| local, &mut |expression| {
+            let mut uses = Uses::default();
+            uses.expression(expression);
+            (!uses.has_draw && !uses.locals.iter().any(|local| variables.contains(local))).then(|| {
+                operands.push(self.value(expression));
+                Expr::Input(operands.len() - 1)
+            })
+        });
+        let number = self.made.sources.len();
+        let run = self.graph.apply(Op::Loop(number), &operands);
+        for &local in &variables {
             self.locals[local] = self.graph.apply(Op::AfterLoop(local), &[run]);
         }
+        self.made.sources.push(Source::Loop { line });
+        self.made.loops.push((number, Loop { statement, variables }));
     }
 
     fn value(&mut self, expression: &Expr) -> Id {
@@ -116,8 +148,8 @@ impl Run<'_> {
             }
             Expr::Draw(family, arguments, span) => {
                 let arguments: Vec<Id> = arguments.iter().map(|argument| self.value(argument)).collect();
-                self.sources.push(Source::Draw(*span));
-                standard::draw(self.graph, self.sources.len() - 1, *family, &arguments)
+                self.made.sources.push(Source::Draw(*span));
+                standard::draw(self.graph, self.made.sources.len() - 1, *family, &arguments)
             }
         }
     }
@@ -144,6 +176,44 @@ fn extreme(graph: &mut Graph, test: Id, yes: Id, no: Id, depth: usize) -> Option
     Some(graph.apply(op, &operands))
 }
 
+/// A statement with its variables renamed, and the largest expressions for which `replace` has another replaced.
+pub fn rewritten(
+    statement: &Stmt,
+    rename: &impl Fn(usize) -> usize,
+    replace: &mut impl FnMut(&Expr) -> Option<Expr>,
+) -> Stmt {
+    fn value(
+        old: &Expr,
+        rename: &impl Fn(usize) -> usize,
+        replace: &mut impl FnMut(&Expr) -> Option<Expr>,
+    ) -> Expr {
+        replace(old).unwrap_or_else(|| {
+            let mut inner = |old: &Expr| value(old, rename, replace);
+            match old {
+                Expr::Const(_) | Expr::Input(_) => old.clone(),
+                Expr::Local(local) => Expr::Local(rename(*local)),
+                Expr::Unary(op, x) => Expr::Unary(*op, inner(x).into()),
+                Expr::Binary(op, a, b) => Expr::Binary(*op, inner(a).into(), inner(b).into()),
+                Expr::Draw(family, arguments, span) => {
+                    Expr::Draw(*family, arguments.iter().map(inner).collect(), *span)
+                }
+            }
+        })
+    }
+    let mut new = statement.clone();
+    let (local, expressions, blocks) = match &mut new {
+        Stmt::Assign { local, value } => (Some(local), vec![value], vec![]),
+        Stmt::If { condition, then, otherwise } => (None, vec![condition], vec![then, otherwise]),
+        Stmt::While { condition, body, .. } => (None, vec![condition], vec![body]),
+        Stmt::For { local, from, to, body, .. } => (Some(local), vec![from, to], vec![body]),
+        Stmt::Break => (None, vec![], vec![]),
+    };
+    local.into_iter().for_each(|local| *local = rename(*local));
+    expressions.into_iter().for_each(|expression| *expression = value(expression, rename, replace));
+    blocks.into_iter().flatten().for_each(|inner| *inner = rewritten(inner, rename, replace));
+    new
+}
+
 /// What some statements read and set.
 #[derive(Default)]
 struct Uses {
@@ -151,6 +221,7 @@ struct Uses {
     locals: Vec<usize>,
     assigned: Vec<usize>,
     has_break: bool,
+    has_draw: bool,
 }
 
 impl Uses {
@@ -170,7 +241,8 @@ impl Uses {
                     self.expression(condition);
                     self.block(body);
                 }
-                Stmt::For { from, to, body, .. } => {
+                Stmt::For { local, from, to, body, .. } => {
+                    self.assigned.push(*local);
                     self.expression(from);
                     self.expression(to);
                     self.block(body);
@@ -187,7 +259,10 @@ impl Uses {
             Expr::Local(local) => self.locals.push(*local),
             Expr::Unary(_, x) => self.expression(x),
             Expr::Binary(_, a, b) => [a, b].into_iter().for_each(|x| self.expression(x)),
-            Expr::Draw(_, arguments, _) => arguments.iter().for_each(|x| self.expression(x)),
+            Expr::Draw(_, arguments, _) => {
+                self.has_draw = true;
+                arguments.iter().for_each(|x| self.expression(x));
+            }
         }
     }
 }

@@ -3,8 +3,10 @@
 //! Priors, `let`s and bodies become one kind of expression `graph`, in which every draw is from a `standard`
 //! distribution. The `solver` works back from a body's outputs to an expression for the probability of a row.
 //! A `tape` evaluates such an expression over blocks of rows, and differentiates it in reverse.
+//! What cannot be solved may be left as `cores`, for a learned density to give.
 
 mod body;
+mod cores;
 mod graph;
 mod inputs;
 mod likelihood;
@@ -14,6 +16,7 @@ mod solver;
 mod standard;
 mod tape;
 
+pub use cores::{About, Cores, Cut, Given, NO_ORACLE, Oracle, Piece, Question};
 pub use likelihood::{Likelihood, core_of};
 pub use prior::{PriorGradient, PriorPass};
 pub use rows::{Rows, Seen};

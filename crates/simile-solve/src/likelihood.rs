@@ -1,4 +1,4 @@
-//! The log likelihood of an `observe` term or of a solved body, with its gradient.
+//! The log likelihood of an `observe` term or of a body, with its gradient. What is not solved is asked of an oracle.
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -6,10 +6,11 @@ use std::collections::BTreeMap;
 use simile_model::{Law, Model, Priors, Term};
 
 use crate::body::{self, Outputs};
+use crate::cores::{Cores, Cut, Given, NO_ORACLE, Oracle};
 use crate::graph::{Graph, Id, Op};
 use crate::inputs;
 use crate::rows::{self, Form, Rows, Seen};
-use crate::solver::{Core, Event, Set, Solver};
+use crate::solver::{Core, Event, Peeling, Questions, Set, Solver};
 use crate::tape::{Scratch, Store, Tape, data_operands};
 
 /// Rows that are evaluated together: few enough for their values to stay in the cache.
@@ -27,6 +28,7 @@ pub struct Likelihood {
     parts: Vec<Part>,
     /// For each row, the first that equals it.
     firsts: Vec<usize>,
+    pub cores: Cores,
 }
 
 /// Distinct rows that share one expression.
@@ -39,37 +41,71 @@ struct Part {
 
 impl Likelihood {
     /// Fails if some row's probability cannot be had without simulating. The term must not be `external`.
-    pub fn new(model: &Model, priors: &Priors, term: &Term, mut rows: Rows) -> Result<Self, Core> {
+    pub fn new(model: &Model, priors: &Priors, term: &Term, rows: Rows) -> Result<Self, Core> {
+        Self::build(model, priors, term, rows, None)
+    }
+
+    /// Leaves some of the term to an oracle.
+    pub fn with_cores(
+        model: &Model,
+        priors: &Priors,
+        term: &Term,
+        mut rows: Rows,
+        cut: &Cut,
+    ) -> Result<Self, Core> {
+        rows.pool();
+        let build = |peeling| Self::build(model, priors, term, rows.clone(), Some((cut, peeling)));
+        match cut {
+            Cut::Least => build(Peeling::ChoicesAndSteps)
+                .or_else(|_| build(Peeling::Steps))
+                .or_else(|_| build(Peeling::Nothing)),
+            Cut::Body | Cut::Simulator(_) => build(Peeling::Nothing),
+        }
+    }
+
+    fn build(
+        model: &Model,
+        priors: &Priors,
+        term: &Term,
+        mut rows: Rows,
+        cut: Option<(&Cut, Peeling)>,
+    ) -> Result<Self, Core> {
         rows.widen_finest_cells();
         let firsts = rows.firsts();
         let mut counts = vec![0.0; rows.len()];
         firsts.iter().zip(&rows.counts).for_each(|(&first, count)| counts[first] += count);
         let distinct = (0..rows.len()).filter(|&row| firsts[row] == row && counts[row] > 0.0).collect();
         let mut builder = Builder { g: Graph::default(), store: Store::default(), counts, parts: Vec::new() };
-        for (root, rows) in builder.expressions(model, priors, term, &rows, distinct)? {
+        let (expressions, cores) = builder.expressions((model, priors, term), &rows, distinct, cut)?;
+        for (root, rows) in expressions {
             builder.specialise(root, rows, &mut 1);
         }
-        Ok(Self { parts: builder.parts, firsts })
+        Ok(Self { parts: builder.parts, firsts, cores })
     }
 
     /// Minus infinity where the result is not finite.
     pub fn log_likelihood(&self, parameters: &[f64]) -> f64 {
-        self.total(parameters, None)
+        self.total(parameters, None, NO_ORACLE)
     }
 
     /// The log likelihood, whose derivative by each parameter is added to `slopes`.
     pub fn gradient(&self, parameters: &[f64], slopes: &mut [f64]) -> f64 {
-        self.total(parameters, Some(slopes))
+        self.total(parameters, Some(slopes), NO_ORACLE)
     }
 
     /// The log likelihood of one unit of each row.
     pub fn pointwise(&self, parameters: &[f64]) -> Vec<f64> {
+        self.pointwise_asking(parameters, NO_ORACLE)
+    }
+
+    /// The same for a term with cores.
+    pub fn pointwise_asking(&self, parameters: &[f64], oracle: Oracle) -> Vec<f64> {
         let mut values = vec![0.0; self.firsts.len()];
         SCRATCH.with_borrow_mut(|scratch| {
             for Part { tape, rows, .. } in &self.parts {
                 tape.begin(parameters, false, scratch);
                 for start in tape.blocks() {
-                    tape.forward(parameters, start, scratch);
+                    tape.forward_asking(parameters, start, scratch, oracle);
                     rows[start..].iter().zip(tape.output(0, scratch)).for_each(|(&row, &x)| values[row] = x);
                 }
             }
@@ -77,13 +113,14 @@ impl Likelihood {
         self.firsts.iter().map(|&first| finite(values[first])).collect()
     }
 
-    fn total(&self, parameters: &[f64], mut slopes: Option<&mut [f64]>) -> f64 {
+    /// The log likelihood of a term with cores, whose derivatives are added to any `slopes`.
+    pub fn total(&self, parameters: &[f64], mut slopes: Option<&mut [f64]>, oracle: Oracle) -> f64 {
         let mut sum = 0.0;
         SCRATCH.with_borrow_mut(|scratch| {
             for Part { tape, counts, .. } in &self.parts {
                 tape.begin(parameters, slopes.is_some(), scratch);
                 for start in tape.blocks() {
-                    tape.forward(parameters, start, scratch);
+                    tape.forward_asking(parameters, start, scratch, oracle);
                     sum +=
                         tape.output(0, scratch).iter().zip(&counts[start..]).map(|(x, n)| x * n).sum::<f64>();
                     if !sum.is_finite() {
@@ -122,6 +159,9 @@ pub fn core_of(model: &Model, term: &Term) -> Option<Core> {
     Some(obstacle.core(&g, &outputs.sources, model))
 }
 
+/// Each with the rows that it serves.
+type Expressions = Vec<(Id, Vec<usize>)>;
+
 struct Builder {
     g: Graph,
     store: Store,
@@ -134,24 +174,31 @@ impl Builder {
     /// The distinct rows of each combination of forms, with the expression for their log likelihood.
     fn expressions(
         &mut self,
-        model: &Model,
-        priors: &Priors,
-        term: &Term,
+        (model, priors, term): (&Model, &Priors, &Term),
         rows: &Rows,
         distinct: Vec<usize>,
-    ) -> Result<Vec<(Id, Vec<usize>)>, Core> {
+        cut: Option<(&Cut, Peeling)>,
+    ) -> Result<(Expressions, Cores), Core> {
         let Self { g, store, .. } = self;
         let given: Vec<Id> = rows.given.iter().map(|column| store.column(g, column.clone())).collect();
         let mut sets: Vec<Set> = (0..rows.seen.len()).map(|column| rows.set(g, store, column)).collect();
         if let Law::LogDensity(formula) = &term.law {
             let inputs = inputs::declarations(g, store, priors, formula.inputs(), rows.levels.clone());
             let columns: Vec<Id> = sets.iter().map(|set| set.edges[0]).chain(given).collect();
-            return Ok(vec![(inputs::formula(g, formula, &inputs, &columns)[0], distinct)]);
+            return Ok((
+                vec![(inputs::formula(g, formula, &inputs, &columns)[0], distinct)],
+                Cores::default(),
+            ));
         }
-        let body = term.body().expect("a term that is neither `logpdf` nor `external` has a body");
-        let mut inputs = inputs::declarations(g, store, priors, body::inputs_read(body), rows.levels.clone());
-        inputs.extend(given);
-        let outputs = body::outputs(g, body, &inputs);
+        let (outputs, has_body) = if let Some((Cut::Simulator(values), _)) = cut {
+            (simulated(g, store, priors, rows, (values, &given)), false)
+        } else {
+            let body = term.body().expect("a term that is neither `logpdf` nor `external` has a body");
+            let mut inputs =
+                inputs::declarations(g, store, priors, body::inputs_read(body), rows.levels.clone());
+            inputs.extend(given);
+            (body::outputs(g, body, &inputs), true)
+        };
         if let (Law::Known { .. }, Some(point)) = (&term.law, &mut sets[0].point) {
             // One family never mixes point masses with a density.
             point.ln_width = g.number(0.0);
@@ -161,16 +208,22 @@ impl Builder {
             .reached(&outputs.columns, |node| node.is_random)
             .into_iter()
             .any(|id| g[id].op.is_comparison() && g[id].operands.iter().all(|&side| g[side].is_random));
-        let forms: Vec<Vec<Form>> = (0..sets.len()).map(|column| rows.forms(column, has_race)).collect();
+        let forms: Vec<Vec<Form>> =
+            (0..sets.len()).map(|column| rows.forms(column, has_race, cut.is_some())).collect();
         let mut patterns = BTreeMap::<Vec<Form>, Vec<usize>>::new();
         for row in distinct {
             patterns.entry(forms.iter().map(|column| column[row]).collect()).or_default().push(row);
         }
         let window = rows.window(g, store);
+        let mut questions = cut.map(|(_, peeling)| Questions { peeling, asked: Vec::new(), earlier: 0 });
         let solve = |(forms, rows): (Vec<Form>, Vec<usize>)| {
-            Ok((ln_density(g, model, &outputs, &sets, &forms, window.clone())?, rows))
+            Ok((ln_density(g, (model, &outputs), (&sets, &forms), window.clone(), &mut questions)?, rows))
         };
-        patterns.into_iter().map(solve).collect()
+        let mut expressions: Expressions = patterns.into_iter().map(solve).collect::<Result<_, Core>>()?;
+        let Some(questions) = questions else { return Ok((expressions, Cores::default())) };
+        let (cores, answers) = Cores::new(g, store, rows.len(), (&outputs, has_body), questions);
+        expressions.iter_mut().for_each(|(root, _)| *root = g.substitute(&[*root], &answers)[0]);
+        Ok((expressions, cores))
     }
 
     /// Makes the tapes for some rows. What is the same in all of them becomes a constant, and rows whose data take
@@ -216,25 +269,55 @@ impl Builder {
     }
 }
 
+/// A simulator's columns, as the variables of a loop that reads the values which it is given.
+fn simulated(
+    g: &mut Graph,
+    store: &mut Store,
+    priors: &Priors,
+    rows: &Rows,
+    (values, covariates): (&[Given], &[Id]),
+) -> Outputs {
+    let wanted = values.iter().flat_map(|value| match value {
+        Given::Declared(input) => vec![*input],
+        Given::Formula(formula, _) => formula.inputs().collect(),
+        Given::Slot(_) | Given::Covariate(_) => Vec::new(),
+    });
+    let declared = inputs::declarations(g, store, priors, wanted, rows.levels.clone());
+    let node = |value: &Given| match *value {
+        Given::Declared(input) => declared[input],
+        Given::Slot(start) => g.apply(Op::Input { start, levels: None, is_positive: false }, &[]),
+        Given::Covariate(position) => covariates[position],
+        Given::Formula(ref formula, ref positions) => {
+            let columns: Vec<Id> = positions.iter().map(|&position| covariates[position]).collect();
+            inputs::formula(g, formula, &declared, &columns)[0]
+        }
+    };
+    let operands: Vec<Id> = values.iter().map(node).collect();
+    let run = g.apply(Op::Loop(0), &operands);
+    let columns = (0..rows.seen.len()).map(|column| g.apply(Op::AfterLoop(column), &[run])).collect();
+    Outputs { columns, ..Outputs::default() }
+}
+
 /// The log probability of a row of these forms, given that it lies in the window. A recorded value's is divided
 /// by the width of its cell, unless it is on a point mass, to put it on the scale of a density.
 fn ln_density(
     g: &mut Graph,
-    model: &Model,
-    outputs: &Outputs,
-    sets: &[Set],
-    forms: &[Form],
+    (model, outputs): (&Model, &Outputs),
+    (sets, forms): (&[Set], &[Form]),
     window: Option<Set>,
+    questions: &mut Option<Questions>,
 ) -> Result<Id, Core> {
     let mut event = Event::default();
     for ((&value, set), &form) in outputs.columns.iter().zip(sets).zip(forms) {
         event.asked.extend(rows::shaped(g, set, form).map(|set| (value, set)));
     }
     let mut solver = Solver::new(g);
+    solver.questions = questions.take().map(|own| Questions { earlier: own.asked.len(), ..own });
     let solved = solver.ln_probability(event).and_then(|ln_row| {
         let seen = window.map_or_else(Event::default, |window| Event::of(outputs.columns[0], window));
         Ok((ln_row, solver.ln_probability(seen)?))
     });
+    *questions = solver.questions.take();
     let Solver { continuous, point_masses, .. } = solver;
     let (ln_row, ln_seen) = solved.map_err(|obstacle| obstacle.core(g, &outputs.sources, model))?;
     let (zero, mut ln_scale) = (g.number(0.0), g.number(0.0));

@@ -17,6 +17,10 @@ pub const LN_NO_WIDTH: f64 = -80.0;
 /// rule then errs by about a twelfth of its square, or 1e-4, and only in who wins.
 const PIECE: f64 = 1.0 / 32.0;
 const MOST_PIECES: f64 = 32.0;
+/// A pooled cell holds at most this part of the rows beyond it. The log density then changes across it by about as
+/// much, which moves the posterior by about its reciprocal over √12, or 0.005 standard deviations.
+const POOLED_SHARE: usize = 64;
+const FEWEST_POOLED: usize = 2000;
 
 /// What is known of one value. Ranges are `[lo, hi)`, with an end that is the other way moved up by one ulp.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -96,11 +100,54 @@ impl Rows {
         }
     }
 
+    /// Where thousands of rows of one column differ only in their values, joins neighbours in cells that each hold a
+    /// small share of the rows on their outer side. The work then grows with the log of the rows.
+    pub(crate) fn pool(&mut self) {
+        if self.seen.len() > 1 {
+            return;
+        }
+        let mut alike = HashMap::<usize, Vec<usize>>::new();
+        for (row, first) in self.firsts_by(&[]).into_iter().enumerate() {
+            if matches!(self.seen[0][row], Seen::Exact(_) | Seen::Rounded(_)) {
+                alike.entry(first).or_default().push(row);
+            }
+        }
+        for mut rows in alike.into_values().filter(|rows| rows.len() > FEWEST_POOLED) {
+            let (column, old) = (self.seen[0].clone(), &mut self.seen[0]);
+            let at = |row: &usize| column[*row].middle();
+            rows.sort_by(|a, b| at(a).total_cmp(&at(b)));
+            let (mut start, count) = (0, rows.len());
+            while start < count {
+                let size = start.min(count - start) / POOLED_SHARE;
+                // A value that fills a cell by itself may be a point mass, and keeps its own.
+                let runs = rows[start..].chunk_by(|a, b| at(a) == at(b));
+                let ends = runs.scan(start, |end, run| Some(*end + run.len()).inspect(|next| *end = *next));
+                let ends: Vec<usize> = (0..)
+                    .zip(ends)
+                    .take_while(|(k, end)| *k == 0 || end - start <= size)
+                    .map(|own| own.1)
+                    .collect();
+                let end = ends[ends.len() - 1];
+                if ends.len() > 1 {
+                    let edge = |next: usize| at(&rows[next - 1]).midpoint(at(&rows[next]));
+                    rows[start..end]
+                        .iter()
+                        .for_each(|&row| old[row] = Seen::Rounded([edge(start), edge(end)]));
+                }
+                start = end;
+            }
+        }
+    }
+
     /// For each row, the first that equals it.
     pub(crate) fn firsts(&self) -> Vec<usize> {
+        self.firsts_by(&self.seen)
+    }
+
+    fn firsts_by(&self, columns: &[Vec<Seen>]) -> Vec<usize> {
         let mut firsts = HashMap::new();
         let first = |row: usize| {
-            let seen = self.seen.iter().map(|column| column[row]);
+            let seen = columns.iter().map(|column| column[row]);
             let numbers = seen.flat_map(|seen| seen.ends().into_iter().chain([seen.ln_width()]));
             let numbers = numbers.chain(self.given.iter().map(|column| column[row]));
             let numbers = numbers.chain(self.ranges.get(row).into_iter().flatten().copied());
@@ -110,8 +157,8 @@ impl Rows {
         (0..self.len()).map(first).collect()
     }
 
-    /// The form of each value of a column. Cells are told from ranges only `for_race`.
-    pub(crate) fn forms(&self, column: usize, for_race: bool) -> Vec<Form> {
+    /// The form of each value of a column. Cells are told from ranges only for a race or an oracle.
+    pub(crate) fn forms(&self, column: usize, for_race: bool, for_oracle: bool) -> Vec<Form> {
         let seen = &self.seen[column];
         let (piece, typical) = (if for_race { PIECE * spread(seen) } else { 0.0 }, typical(seen));
         let form = |seen: &Seen| match *seen {
@@ -122,8 +169,10 @@ impl Rows {
             {
                 Form::Point
             }
+            Seen::Rounded(_) if for_oracle && !for_race => Form::Cell(1),
             Seen::Rounded([lo, hi]) | Seen::Within([lo, hi]) => match ((hi - lo) / piece).ceil() {
                 pieces if pieces <= MOST_PIECES => Form::Cell((pieces as usize).next_power_of_two()),
+                _ if for_oracle && matches!(seen, Seen::Rounded(_)) => Form::Cell(MOST_PIECES as usize),
                 _ => Form::Range,
             },
         };

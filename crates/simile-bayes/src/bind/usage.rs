@@ -21,9 +21,12 @@ pub(crate) struct TermUse {
     pub name: String,
     /// Whether it is an `observe` term.
     pub exact: bool,
-    /// How a fit got its likelihood: `exact`, `solved`, `counted` or `emulated`.
+    /// How a fit got its likelihood: `exact`, `solved`, `counted`, `learned` or `emulated`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub likelihood: Option<String>,
+    /// For a learned `external` term, the values that its simulator reads.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub reads: Option<Vec<String>>,
     pub file: String,
     pub used: usize,
     /// The units that the rows used stand for.

@@ -81,8 +81,8 @@ pub fn calibrate(problem: &Problem, options: &CalibrateOptions) -> Result<Calibr
     }
     let asked = options.fit.checked_settings()?;
     let ess = asked.ess.or((asked.method != Method::Paper && asked.draws.is_none()).then_some(ESS));
-    let settings = Settings { ess, ..asked.clone() };
-    let inference = problem.inference_by(&problem.ways(settings.solve)?)?;
+    let mut settings = Settings { ess, ..asked.clone() };
+    let inference = problem.inference_by(&problem.choose_ways(&mut settings)?)?;
     problem.check_size(&inference, settings.method)?;
     Fit::new(&inference, settings.clone()).map_err(|error| fit_error(problem.model(), error))?;
     source.check_replicable()?;
@@ -160,7 +160,7 @@ pub(crate) fn trial(
     let replica = source
         .replicate(&truth, stream.named("data").seed())
         .and_then(|replica| problem.on_data_of(&replica));
-    let inference = match replica.and_then(|replica| replica.inference_by(&replica.ways(settings.solve)?)) {
+    let inference = match replica.and_then(|replica| replica.inference_by(&replica.ways_of(settings)?)) {
         Err(Error::Input(why)) => return lost(why, 0),
         other => other?,
     };

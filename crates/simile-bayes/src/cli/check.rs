@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 
 use serde::Serialize;
+use simile_infer::Settings;
 use simile_model::{ColumnUse, Law, Parameter, Term, listed};
 use simile_table::{Cell, Table};
 
@@ -160,7 +161,9 @@ impl Understood {
             }
         };
         let names = |columns: &[ColumnUse]| columns.iter().map(|column| column.name.clone()).collect();
-        let ways = problem.map(|problem| problem.ways(true)).transpose()?;
+        let ways = problem
+            .map(|problem| problem.choose_ways(&mut Settings { solve: true, ..Settings::default() }))
+            .transpose()?;
         let term = |(index, term): (usize, &Term)| {
             let observed = problem.map(|problem| problem.observed_summaries(index)).transpose()?;
             let summaries = term.summaries.iter().zip(observed.unwrap_or_default());
@@ -260,6 +263,7 @@ impl TermRead {
             ("solved", _) => {
                 text += "  Solved: the body is a known distribution, so a fit need not simulate it.\n"
             }
+            ("learned", Some(why)) => text += &format!("  Learned, because {why}.\n"),
             (_, Some(why)) => text += &format!("  Counted, because {why}.\n"),
             _ => {}
         }

@@ -54,12 +54,15 @@ const TUNING: &str = "Tuning (chosen for you unless given)";
 /// How the likelihood is estimated.
 #[derive(clap::Args)]
 pub(super) struct Estimating {
-    /// auto, which solves what it can and counts the rest; counted, which simulates and counts every `simulate` term; paper, as Hamada et al. wrote it; smc, for several modes and the evidence; or emulator, for slow simulators
+    /// auto, which solves what it can, and counts or learns the rest; counted, which simulates and counts every `simulate` term; learned, which solves what it can and learns the rest; paper, as Hamada et al. wrote it; smc, for several modes and the evidence; or emulator, for slow simulators
     #[arg(long, default_value = "auto", help_heading = TUNING)]
     method: Method,
     /// Simulate every body, even one that is a known distribution
     #[arg(long, help_heading = TUNING)]
     pub no_solve: bool,
+    /// The most simulations of the whole fit, its start and its checks included
+    #[arg(long, value_name = "N", value_parser = parsers::whole, help_heading = TUNING)]
+    budget: Option<u64>,
     /// Use an even grid with this many intervals [paper: 100, or 50 for several columns]
     #[arg(long, value_name = "N", value_parser = parsers::count, help_heading = TUNING)]
     intervals: Option<usize>,
@@ -132,6 +135,7 @@ impl Estimating {
             method: self.method,
             intervals: self.intervals,
             simulations: self.sims,
+            budget: self.budget,
             ..Settings::default()
         }
     }

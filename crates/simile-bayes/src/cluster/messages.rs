@@ -18,8 +18,8 @@ pub(crate) struct Blueprint {
     pub origin: Option<(Vec<f64>, u64)>,
     /// The caller's. The engine gives other rows on any other.
     pub instruction_set: String,
-    /// Whether bodies are solved where they can be, which leaves fewer terms for jobs to name.
-    pub solves: bool,
+    /// They say which terms are solved or learned, and so which ones jobs name.
+    pub settings: Settings,
 }
 
 impl Blueprint {
@@ -28,7 +28,7 @@ impl Blueprint {
             fitted: Stored::of(problem),
             source: None,
             origin: None,
-            solves: false,
+            settings: Settings::default(),
             instruction_set: simile_sim::instruction_set().to_owned(),
         }
     }

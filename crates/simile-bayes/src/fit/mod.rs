@@ -8,9 +8,11 @@ mod reuse;
 mod setters;
 
 use std::path::Path;
+use std::sync::atomic::AtomicU64;
 use std::time::{Duration, Instant};
 
-use simile_infer::{Fit, FitError, Journal, Method, Runner, Settings, Stop, Stream};
+use simile_infer::{Fit, FitError, Journal, Method, Outcome, Runner, Settings, Stop, Stream};
+use simile_report::Predictive;
 
 pub(crate) use host::{Host, fit_error};
 pub use options::{FitOptions, ResumeOptions};
@@ -40,11 +42,11 @@ const DEFAULT_MAX_TIME: Duration = Duration::from_secs(600);
 /// # Ok::<(), simile_bayes::Error>(())
 /// ```
 pub fn fit(problem: &Problem, options: &FitOptions) -> Result<Posterior> {
-    let settings = options.checked_settings()?;
+    let mut settings = options.checked_settings()?;
     if let Some(objection) = problem.model().checked.first_objection() {
         return Err(Error::input(objection));
     }
-    let ways = problem.ways(settings.solve)?;
+    let ways = problem.choose_ways(&mut settings)?;
     let inference = problem.inference_by(&ways)?;
     problem.check_size(&inference, settings.method)?;
     let mut inputs = Inputs::new(problem, settings, options.arguments.clone());
@@ -77,7 +79,7 @@ pub fn resume_with(
     let (folder, inputs) = Folder::reopen(folder.as_ref())?;
     let problem = &supply(Problem::new(&inputs.model, &inputs.data)?)?;
     inputs.check_supplied(problem)?;
-    let ways = problem.ways(inputs.settings.solve)?;
+    let ways = problem.ways_of(&inputs.settings)?;
     let inference = problem.inference_by(&ways)?;
     let (mut fit, notice) = match folder.checkpoint()? {
         Some(stored) => stored.restore(&inference).map_err(|error| fit_error(problem.model(), error))?,
@@ -121,7 +123,7 @@ impl Work<'_> {
         }
         let limit = self.control.max_time.or(default_max_time(fit.settings()));
         let cluster = Cluster::new(self.control, || Blueprint {
-            solves: fit.settings().solve,
+            settings: fit.settings().clone(),
             ..Blueprint::of(self.problem)
         })?;
         let host = Host::new(self.control, limit, self.folder).on(cluster.as_ref());
@@ -136,32 +138,42 @@ impl Work<'_> {
             let limit = limit.filter(|_| !host.is_interrupted());
             fit.unfinished_outcome(&runner, Stop { limit, is_saved: self.folder.is_some(), speed })
         };
-        let host = Host::new(self.control, None, None);
-        let stream = Stream::new(fit.settings().seed).named("predictive");
-        let checks =
-            predictive::check_ranges(self.problem, &self.inference, &mut outcome, &host, stream.named("in"))
-                .and_then(|spent| {
-                    let spent = spent
-                        + predictive::check_solved(
-                            self.problem,
-                            &self.ways,
-                            &mut outcome,
-                            &host,
-                            stream.named("solved"),
-                        )?;
-                    let (checks, simulations) = predictive::simulate(self.problem, &outcome, &host, stream)?;
-                    Ok((checks, simulations + spent))
-                });
-        let (predictive, checked) = match checks {
-            // The draws matter more than their picture.
-            Err(FitError::Stopped | FitError::EndlessLoop { .. }) => (Vec::new(), 0),
-            other => other.map_err(|error| fit_error(self.problem.model(), error))?,
-        };
-        let simulations = runner.simulations().max(fit.simulations()) + checked;
+        let spent = runner.simulations().max(fit.simulations());
+        let (predictive, checked) = self.check(&mut outcome, fit.settings(), spent)?;
+        let simulations = spent + checked;
         let summary = Summary::new(self.problem, &self.ways, &fit, &outcome, simulations);
         let posterior = Posterior::new(self.inputs, summary, outcome, predictive, &fit)?;
         self.folder.map_or(Ok(()), |folder| posterior.write_results(folder))?;
         Ok(posterior)
+    }
+
+    /// The checks that follow any fit, as far as its budget allows, and the simulations that they took.
+    fn check(
+        &self,
+        outcome: &mut Outcome,
+        settings: &Settings,
+        spent: u64,
+    ) -> Result<(Vec<Predictive>, u64)> {
+        let most = settings.budget.map_or(u64::MAX, |budget| budget.saturating_sub(spent));
+        let (left, stream) = (AtomicU64::new(most), Stream::new(settings.seed).named("predictive"));
+        let host = &Host::new(self.control, None, None).allowed(&left);
+        // A learned fit may have taken few simulations because each is dear.
+        let for_pictures = if settings.learn { (most / 2).min(spent / 4) } else { most / 2 };
+        let ranges =
+            predictive::check_ranges(self.problem, &self.inference, outcome, host, stream.named("in"));
+        let pictures = predictive::simulate(self.problem, outcome, host, for_pictures, stream);
+        let solved =
+            predictive::check_solved(self.problem, &self.ways, outcome, host, stream.named("solved"));
+        // A range is tried without the host.
+        let tried = ranges.as_ref().copied().unwrap_or(0);
+        let pictures =
+            [ranges.map(|_| Vec::new()), pictures, solved.map(|_| Vec::new())].map(|result| match result {
+                // The draws matter more than their picture.
+                Err(FitError::Stopped | FitError::EndlessLoop { .. }) => Ok(Vec::new()),
+                other => other.map_err(|error| fit_error(self.problem.model(), error)),
+            });
+        let pictures = pictures.into_iter().collect::<Result<Vec<_>>>()?.concat();
+        Ok((pictures, most - left.into_inner() + tried))
     }
 
     /// Steps until the fit is finished or stopped, and leaves its state saved whatever happens.
@@ -197,6 +209,6 @@ impl Work<'_> {
 }
 
 fn default_max_time(settings: &Settings) -> Option<Duration> {
-    (matches!(settings.method, Method::Auto | Method::Counted) && settings.draws.is_none())
+    (matches!(settings.method, Method::Auto | Method::Counted | Method::Learned) && settings.draws.is_none())
         .then_some(DEFAULT_MAX_TIME)
 }

@@ -13,6 +13,7 @@ use crate::{Error, Result};
 const MOST_CHAINS: usize = 256;
 const MOST_INTERVALS: usize = 1_000_000;
 const MOST_SIMULATIONS: u64 = 1_000_000_000_000;
+const LEAST_BUDGET: u64 = 500;
 const MOST_WARMUP: usize = 1_000_000;
 const DESIGN_POINTS: (usize, usize) = (4, 2000);
 const MOST_COMPONENTS: usize = 200;
@@ -54,7 +55,7 @@ impl FitOptions {
         self
     }
 
-    /// Whether [`Method::Auto`] may solve a body that is a known distribution, as it does by default. If not, every
+    /// Whether [`Method::Auto`] and [`Method::Learned`] may solve a body that is a known distribution, as they do by default. If not, every
     /// body is a black box.
     #[must_use]
     pub fn solve(self, may_solve: bool) -> Self {
@@ -106,6 +107,14 @@ impl FitOptions {
     #[must_use]
     pub fn sims(mut self, simulations: u64) -> Self {
         self.settings.simulations = Some(simulations);
+        self
+    }
+
+    /// The most simulations of the whole fit, its start and its checks included. [`Method::Auto`] learns the
+    /// likelihood if counting would take more.
+    #[must_use]
+    pub fn budget(mut self, simulations: u64) -> Self {
+        self.settings.budget = Some(simulations);
         self
     }
 
@@ -161,6 +170,7 @@ impl FitOptions {
         check_range("ess", settings.ess, 1, usize::MAX)?;
         check_range("intervals", settings.intervals, 1, MOST_INTERVALS)?;
         check_range("sims", settings.simulations, 1, MOST_SIMULATIONS)?;
+        check_range("budget", settings.budget, LEAST_BUDGET, u64::MAX)?;
         check_range("design", settings.design, DESIGN_POINTS.0, DESIGN_POINTS.1)?;
         check_range("components", settings.components, 1, MOST_COMPONENTS)?;
         check_emulator_flags(&settings)?;

@@ -18,16 +18,17 @@ const CENTRE_ROWS: usize = 60_000;
 /// The units of a term that are simulated for each replicate. Beyond them, each stands for several.
 const MOST_UNITS: usize = 20_000;
 
-/// A check for each term that can be simulated, and the simulations that they took.
+/// A check for each term that can be simulated, from about `most` simulations or fewer.
 pub(super) fn simulate(
     problem: &Problem,
     outcome: &Outcome,
     host: &dyn Host,
+    most: u64,
     stream: Stream,
-) -> Result<(Vec<Predictive>, u64), FitError> {
+) -> Result<Vec<Predictive>, FitError> {
     let columns = parameter_draws(outcome);
     let Some(count) = columns.first().map(Vec::len).filter(|count| *count > 0) else {
-        return Ok((Vec::new(), 0));
+        return Ok(Vec::new());
     };
     let draw = |index: usize| columns.iter().map(|column| column[index]).collect::<Arc<[f64]>>();
     let centre = draw(most_central(&columns));
@@ -41,6 +42,10 @@ pub(super) fn simulate(
         let rows: usize = term.groups.iter().flat_map(|group| &group.rows).map(copies).sum();
         let replicates = (REPLICATE_ROWS / (rows * term.simulations_per_row())).clamp(10, REPLICATES);
         let repeats = (CENTRE_ROWS / rows).min(30 * CENTRE_ROWS / (rows * term.simulations_per_row())).max(1);
+        let affordable = (most / (checked.simulated.len() * rows * term.simulations_per_row()) as u64) as f64;
+        let cut =
+            |count: usize| (count as f64 * (affordable / (replicates + repeats) as f64).min(1.0)) as usize;
+        let (replicates, repeats) = (cut(replicates).max(10), cut(repeats).max(1));
         let draws: Vec<_> = (0..replicates).map(|r| draw(r * count / replicates)).collect();
         let mut groups = Vec::new();
         for (group, observed) in term.groups.iter().enumerate() {
@@ -78,7 +83,7 @@ pub(super) fn simulate(
         }
         checks.push(term.summarise());
     }
-    Ok((checks, runner.simulations()))
+    Ok(checks)
 }
 
 /// What the ranges of simulated terms leave in doubt, and the simulations that it took to see.

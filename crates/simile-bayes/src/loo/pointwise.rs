@@ -1,9 +1,13 @@
 //! The log likelihood of each row at each draw.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
+use simile_infer::{Learned, Request, Simulator, SimulatorError};
 use simile_model::Term;
 
 use crate::problem::Way;
+use crate::simulators::Supplier;
 use crate::threads::on_threads;
 use crate::{Error, Posterior, Problem, Result};
 
@@ -24,17 +28,21 @@ pub struct Pointwise {
     pub values: Vec<Vec<f64>>,
 }
 
-/// Every term's pointwise values come from here.
-fn density(_fit: &Posterior, term: &Term, way: &Way) -> Result<Density> {
+/// Every term's pointwise values come from here. `learned` has those of the learned terms that are still to come.
+fn density(term: &Term, way: &Way, learned: &mut impl Iterator<Item = Density>) -> Result<Density> {
+    let next = matches!(way, Way::Learned(..)).then(|| learned.next()).flatten();
     match way {
         Way::Exact(formula) | Way::Solved(formula, _) => {
             let formula = formula.clone();
             Ok(Box::new(move |parameters| formula.0.pointwise(parameters)))
         }
-        Way::Simulated(_) if !term.summaries.is_empty() => Err(Error::Input(format!(
+        _ if !term.summaries.is_empty() => Err(Error::Input(format!(
             "`{}` is fitted through `summaries` of all its rows, so no row has a likelihood of its own",
             term.name()
         ))),
+        Way::Learned(..) => {
+            next.ok_or_else(|| Error::Input(format!("the run has lost the density of `{}`", term.name())))
+        }
         // Leaving a row out weighs each draw by one over its likelihood, which a count estimates with bias and may
         // put at zero; and two fits' cells differ, so their probabilities are not of the same events.
         Way::Simulated(_) => Err(Error::Input(format!(
@@ -50,8 +58,45 @@ pub(super) fn densities(fit: &Posterior, problem: &Problem) -> Result<Vec<Result
     if fit.summary.draws == 0 {
         return Err(Error::input("the run has no draws: `simile resume` carries on with it"));
     }
-    let ways = problem.ways(true)?;
-    Ok(problem.model().checked.terms.iter().zip(&ways).map(|(term, way)| density(fit, term, way)).collect())
+    let (ways, learned) =
+        if fit.summary.settings.learn { learned(fit, problem)? } else { (problem.ways(true)?, Vec::new()) };
+    let (terms, mut learned) = (problem.model().checked.terms.iter(), learned.into_iter());
+    Ok(terms.zip(&ways).map(|(term, way)| density(term, way, &mut learned)).collect())
+}
+
+/// The ways of a fit that learned, and the density of each learned term. No simulator is needed.
+fn learned(fit: &Posterior, problem: &Problem) -> Result<(Vec<Way>, Vec<Density>)> {
+    struct Absent(Vec<usize>);
+    impl Simulator for Absent {
+        fn simulate(&self, _: &Request<'_>) -> std::result::Result<Vec<Vec<f64>>, SimulatorError> {
+            Err(SimulatorError::Failed("a stored run has no simulator".into()))
+        }
+
+        fn reads(&self) -> Option<Vec<usize>> {
+            Some(self.0.clone())
+        }
+    }
+    let terms = fit.summary.terms.clone();
+    let absent: Supplier = Arc::new(move |signature| {
+        let name = signature.columns.iter().map(|column| &column.name[..]).collect::<Vec<_>>().join(", ");
+        let names =
+            terms.iter().filter(|term| term.name == name).flat_map(|term| term.reads.iter().flatten());
+        let reads = names.filter_map(|name| signature.inputs.iter().position(|input| input.name == *name));
+        Ok(Some(Arc::new(Absent(reads.collect()))))
+    });
+    let problem = Problem::new(problem.model(), problem.data())?.with_supplier(&absent)?;
+    let ways = problem.ways_of(&fit.summary.settings)?;
+    let inference = Arc::new(problem.inference_by(&ways)?);
+    let Some(densities) = fit.densities()?.filter(|densities| densities.suit(&inference)) else {
+        return Ok((ways, Vec::new()));
+    };
+    let of_term = |term: usize| -> Density {
+        let (inference, densities) = (inference.clone(), densities.clone());
+        Box::new(move |parameters| {
+            Learned { problem: &inference, densities: &*densities }.pointwise(term, parameters)
+        })
+    };
+    Ok((ways, (0..inference.learned.len()).map(of_term).collect()))
 }
 
 /// The parameters at each draw, chain after chain.

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use draws::Draws;
 use serde::{Deserialize, Serialize};
-use simile_infer::{EmulatorChecks, Fit, Outcome};
+use simile_infer::{EmulatorChecks, Fit, LearningChecks, Outcome};
 use simile_report::Predictive;
 
 pub(crate) use groups::{Indexed, members};
@@ -38,6 +38,7 @@ pub struct Posterior {
     /// As its file holds it.
     emulator: Option<Arc<[u8]>>,
     emulator_checks: Option<EmulatorChecks>,
+    learning: Option<LearningChecks>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -46,9 +47,22 @@ struct PredictiveFile {
     terms: Vec<Predictive>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     emulator: Option<EmulatorChecks>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    learning: Option<LearningChecks>,
 }
 
 impl Posterior {
+    /// What the run learned, if it did and its checkpoint is there.
+    pub(crate) fn densities(&self) -> Result<Option<Arc<simile_infer::Densities>>> {
+        let stored =
+            self.checkpoint.as_ref().map(|bytes| run::Stored::unsealed(Path::new(CHECKPOINT), bytes));
+        Ok(if let Some(run::Stored::Second(checkpoint)) = stored.transpose()? {
+            checkpoint.densities()
+        } else {
+            None
+        })
+    }
+
     pub(crate) fn new(
         inputs: Inputs,
         summary: Summary,
@@ -71,6 +85,7 @@ impl Posterior {
             checkpoint,
             emulator,
             emulator_checks: outcome.emulator,
+            learning: outcome.learning,
         })
     }
 
@@ -95,11 +110,11 @@ impl Posterior {
         let draws = Draws::from_csv(&bytes, &names, summary.chains, summary.draws)
             .map_err(|cause| run::damaged(&path, cause, REMEDY))?;
         let (bytes, path) = file(PREDICTIVE)?;
-        let PredictiveFile { terms: predictive, emulator: emulator_checks, .. } =
+        let PredictiveFile { terms: predictive, emulator: emulator_checks, learning, .. } =
             run::from_json(&path, &bytes, REMEDY)?;
         let emulator = run::read(&folder.join(EMULATOR))?.map(Arc::from);
         let checkpoint = run::read(&folder.join(CHECKPOINT))?.map(Arc::from);
-        Ok(Self { inputs, summary, draws, predictive, checkpoint, emulator, emulator_checks })
+        Ok(Self { inputs, summary, draws, predictive, checkpoint, emulator, emulator_checks, learning })
     }
 
     /// Writes a run folder, which can be opened and resumed. A run that is already there is replaced only
@@ -116,6 +131,7 @@ impl Posterior {
             format: FORMAT,
             terms: self.predictive.clone(),
             emulator: self.emulator_checks.clone(),
+            learning: self.learning.clone(),
         };
         let predictive =
             serde_json::to_vec(&predictive).map_err(|error| Error::caused("cannot write JSON", error))?;

@@ -47,6 +47,7 @@ impl Posterior {
             notes: [summary.messages(false), notes].concat(),
             predictive: self.predictive.clone(),
             emulator: self.emulator_checks.as_ref().map(|checks| self.emulator_section(checks, &quantities)),
+            learning: self.learning.as_ref().map(learning_section),
             quantities,
             forests: self.forests(),
             provenance: Provenance {
@@ -129,4 +130,11 @@ pub(crate) fn report_estimate(estimate: &crate::Estimate) -> Estimate {
     let [mcse_mean, ess_bulk, ess_tail, rhat] =
         [mcse_mean, ess_bulk, ess_tail, rhat].map(|x| x.unwrap_or(f64::NAN));
     Estimate { mean, sd, q2_5, q50, q97_5, mcse_mean, ess_bulk, ess_tail, rhat }
+}
+
+fn learning_section(checks: &simile_infer::LearningChecks) -> simile_report::Learning {
+    let tally =
+        |simile_infer::Tally { name, scores, classes }| simile_report::Tally { name, scores, classes };
+    let tallies = checks.tallies.iter().cloned().map(tally).collect();
+    simile_report::Learning { changes: checks.changes.clone(), tolerance: checks.tolerance, tallies }
 }

@@ -46,14 +46,16 @@ impl Summary {
         let input = |message| Finding::new(Kind::Input, Severity::Warning, message);
         let mut findings: Vec<Finding> =
             outcome.findings.iter().cloned().chain(problem.warnings().into_iter().map(input)).collect();
-        for (usage, _) in problem.uses().iter().zip(ways).filter(|(_, way)| way.formula().is_some()) {
+        for (usage, _) in problem.uses().iter().zip(ways).filter(|(_, way)| !matches!(way, Way::Simulated(_)))
+        {
             findings.retain(|finding| finding.message != usage.on_many_groups());
         }
         findings.sort_by_key(|finding| finding.severity);
         let quantities = &outcome.quantities;
-        let term = |(usage, way): (&TermUse, &Way)| {
+        let term = |(index, (usage, way)): (usize, (&TermUse, &Way))| {
             let mut usage = usage.clone();
             usage.likelihood = Some(way.name(fit.settings().method).to_owned());
+            usage.reads = problem.names_read(index).filter(|_| matches!(way, Way::Learned(..)));
             usage
         };
         let choices = ways
@@ -76,7 +78,7 @@ impl Summary {
             chains: quantities[0].chains.len(),
             draws: quantities[0].chains[0].len(),
             findings,
-            terms: problem.uses().iter().zip(ways).map(term).collect(),
+            terms: problem.uses().iter().zip(ways).enumerate().map(term).collect(),
             settings: fit.settings().clone(),
             choices: choices.chain(outcome.choices.iter().cloned()).collect(),
             figures: outcome

@@ -27,15 +27,22 @@ impl Problem {
         if terms.is_empty() && self.supplied_exact.is_empty() {
             return Err(Error::Input(format!("{name} has no terms: add an `observe` or a `simulate` term")));
         }
-        let (mut exact, mut simulated) = (Vec::<Arc<dyn ExactTerm>>::new(), Vec::new());
+        let (mut exact, mut simulated, mut learned) =
+            (Vec::<Arc<dyn ExactTerm>>::new(), Vec::new(), Vec::new());
         for (index, way) in ways.iter().enumerate() {
-            match way.formula() {
-                Some(formula) => exact.push(formula.clone()),
-                None => simulated.push(self.simulated_term(index)?),
+            match way {
+                Way::Exact(formula) | Way::Solved(formula, _) => exact.push(formula.clone()),
+                Way::Simulated(_) => simulated.push(self.simulated_term(index)?),
+                Way::Learned(term, ..) => learned.push(term.clone()),
             }
         }
         exact.extend(self.supplied_exact.iter().cloned());
-        Ok(simile_infer::Problem { prior: Arc::new(ModelPrior::new(self.priors())), exact, simulated })
+        Ok(simile_infer::Problem {
+            prior: Arc::new(ModelPrior::new(self.priors())),
+            exact,
+            simulated,
+            learned,
+        })
     }
 
     /// Every term that can be simulated, `observe` ones too, for predictive checks.
@@ -44,17 +51,20 @@ impl Problem {
         simile_infer::Problem {
             prior: Arc::new(ModelPrior::new(self.priors())),
             exact: Vec::new(),
+            learned: Vec::new(),
             simulated: simulated.collect(),
         }
     }
 
-    /// The solved terms alone, as if they were simulated.
+    /// The solved and the learned terms alone, as if they were simulated.
     pub(crate) fn solved_terms(&self, ways: &[Way]) -> simile_infer::Problem {
-        let solved = (0..ways.len()).filter(|&index| matches!(ways[index], Way::Solved(..)));
+        let solved =
+            (0..ways.len()).filter(|&index| matches!(ways[index], Way::Solved(..) | Way::Learned(..)));
         let simulated = solved.filter_map(|index| self.simulated_term(index).ok()).collect();
         simile_infer::Problem {
             prior: Arc::new(ModelPrior::new(self.priors())),
             exact: Vec::new(),
+            learned: Vec::new(),
             simulated,
         }
     }

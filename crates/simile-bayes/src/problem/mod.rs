@@ -1,5 +1,6 @@
 //! A model bound to its data, with whatever the caller supplies.
 
+mod cores;
 mod inference;
 mod prior;
 #[cfg(test)]

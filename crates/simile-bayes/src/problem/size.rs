@@ -16,20 +16,16 @@ impl Problem {
         };
         let (why, mend) = match (method, inference.simulated.first()) {
             _ if dimension <= MOST_WITHOUT_GRADIENTS => return Ok(()),
-            (Method::Auto, None) if self.supplied_exact.is_empty() => return Ok(()),
-            (Method::Auto, None) => (
+            (Method::Auto | Method::Learned, None) if self.supplied_exact.is_empty() => return Ok(()),
+            (Method::Auto | Method::Learned, None) => (
                 "an exact term from outside the model has no gradient, and a sampler without one".to_owned(),
                 "Write that term in the model, as in `observe y ~ logpdf(…)`",
             ),
             (Method::Auto, Some(term)) => (
                 format!("`{}` has to be simulated and counted, which", term.name),
-                "--method auto takes thousands if every term is exact or can be solved: `simile check` says what \
-                 stands in the way. Otherwise, fit a few groups at a time, with `where`",
+                "--method learned takes thousands, and so does --method auto unless cells are asked for",
             ),
-            _ => (
-                format!("--method {}", method.name()),
-                "--method auto takes thousands, if every term is exact or can be solved",
-            ),
+            _ => (format!("--method {}", method.name()), "--method auto takes thousands"),
         };
         Err(Error::Input(format!(
             "{} has {dimension} parameters, {} of them in `{}`, but {why} takes at most {MOST_WITHOUT_GRADIENTS}. {mend}",

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use simile_infer::{
-    Choice, ExactTerm, MOST_WITHOUT_GRADIENTS, Method, Settings, SimulatorError, Stream, Value,
+    Choice, ExactTerm, LearnedTerm, MOST_WITHOUT_GRADIENTS, Method, Settings, SimulatorError, Stream, Value,
 };
 use simile_model::{Cells, Law, Term};
 use simile_solve::{Core, Likelihood, Rows, Seen};
@@ -14,6 +14,7 @@ use crate::{Problem, Result};
 /// A formula gives a start no hint where it is zero, while simulations do. So a term is solved only if this many of
 /// so many draws from the prior allow its rows, which a search of some thousands then meets too.
 const POSSIBLE_DRAWS: (usize, usize) = (3, 600);
+const IMPOSSIBLE: &str = "nearly all of the prior gives some row no probability at all";
 
 #[derive(Clone)]
 pub(crate) enum Way {
@@ -23,6 +24,8 @@ pub(crate) enum Way {
     Solved(Arc<Formula>, Vec<Choice>),
     /// With the reason, if solving was allowed.
     Simulated(Option<String>),
+    /// With the reason, and how its rows were read.
+    Learned(LearnedTerm, String, Vec<Choice>),
 }
 
 pub(crate) struct Formula(pub Likelihood);
@@ -51,7 +54,7 @@ impl Way {
     pub fn formula(&self) -> Option<&Arc<Formula>> {
         match self {
             Self::Exact(formula) | Self::Solved(formula, _) => Some(formula),
-            Self::Simulated(_) => None,
+            Self::Simulated(_) | Self::Learned(..) => None,
         }
     }
 
@@ -60,13 +63,18 @@ impl Way {
         match self {
             Self::Exact(_) => "exact",
             Self::Solved(..) => "solved",
+            Self::Learned(..) => "learned",
             Self::Simulated(_) if method == Method::Emulator => "emulated",
             Self::Simulated(_) => "counted",
         }
     }
 
     pub fn why_simulated(&self) -> Option<String> {
-        if let Self::Simulated(why) = self { why.clone() } else { None }
+        match self {
+            Self::Simulated(why) => why.clone(),
+            Self::Learned(_, why, _) => Some(why.clone()),
+            Self::Exact(_) | Self::Solved(..) => None,
+        }
     }
 
     /// What `auto` chose for a term, and why.
@@ -80,6 +88,9 @@ impl Way {
                 .into_iter()
                 .chain(readings.iter().cloned())
                 .collect(),
+            Self::Learned(_, why, readings) => {
+                [choice(why)].into_iter().chain(readings.iter().cloned()).collect()
+            }
             Self::Simulated(Some(why)) => vec![choice(why)],
             Self::Exact(_) | Self::Simulated(None) => Vec::new(),
         }
@@ -107,7 +118,59 @@ fn in_the_way(Core { line, why, .. }: Core) -> String {
 }
 
 impl Problem {
-    /// One for each term. Bodies are solved only if `may_solve`.
+    /// One for each term, for a new fit. Settles whether it learns.
+    pub(crate) fn choose_ways(&self, settings: &mut Settings) -> Result<Vec<Way>> {
+        let ways = self.ways(settings.solve)?;
+        let simulated = || (0..ways.len()).filter(|&index| ways[index].formula().is_none());
+        let asks_for_cells =
+            simulated().any(|index| self.model.checked.terms[index].cells != Cells::Unspecified);
+        let may_learn = settings.would_solve() && simulated().next().is_some();
+        settings.learn = may_learn
+            && (settings.method == Method::Learned
+                || !asks_for_cells && self.dearness(&ways, settings).is_some());
+        self.learning(ways, settings)
+    }
+
+    /// The same for a fit whose settings are settled.
+    pub(crate) fn ways_of(&self, settings: &Settings) -> Result<Vec<Way>> {
+        self.learning(self.ways(settings.solve)?, settings)
+    }
+
+    fn learning(&self, ways: Vec<Way>, settings: &Settings) -> Result<Vec<Way>> {
+        if !settings.learn {
+            return Ok(ways);
+        }
+        let dearness = self.dearness(&ways, settings).filter(|_| settings.method == Method::Auto);
+        let learned = |(index, way): (usize, Way)| {
+            let Way::Simulated(unsolved) = way else { return Ok(way) };
+            let (term, readings) = self.learned_term(
+                index,
+                settings.solve && !unsolved.as_ref().is_some_and(|why| why == IMPOSSIBLE),
+            )?;
+            let reasons: Vec<String> = unsolved.into_iter().chain(dearness.clone()).collect();
+            let why = if reasons.is_empty() { "it was asked for".to_owned() } else { reasons.join("; and ") };
+            Ok(Way::Learned(term, why, readings))
+        };
+        ways.into_iter().enumerate().map(learned).collect()
+    }
+
+    /// Why the terms that are not solved should not be counted, if they should not. A loop that does not end at the
+    /// priors' medians is left for counting to name.
+    fn dearness(&self, ways: &[Way], settings: &Settings) -> Option<String> {
+        let counted = self.inference_by(ways).ok()?;
+        if self.check_size(&counted, Method::Counted).is_err() {
+            return Some(format!("counting takes at most {MOST_WITHOUT_GRADIENTS} parameters"));
+        }
+        let indices = (0..ways.len()).filter(|&index| ways[index].formula().is_none());
+        let supplies: Vec<_> =
+            indices.zip(&counted.simulated).map(|(index, term)| self.supply(index, term)).collect();
+        let work = simile_infer::counting_work(&counted, settings, &supplies);
+        (work.1.is_finite() && !simile_infer::is_worth_counting(settings, work)).then(|| {
+            format!("counting would take about {} simulations", simile_infer::numeric::show_count(work.0))
+        })
+    }
+
+    /// One for each term, with none learned. Bodies are solved only if `may_solve`.
     pub(crate) fn ways(&self, may_solve: bool) -> Result<Vec<Way>> {
         let checked = &self.model.checked;
         let way = |(index, term): (usize, &Term)| {
@@ -152,7 +215,7 @@ impl Problem {
     }
 
     /// With values and bounds read as counting reads them: a recorded value stands for all that round to it.
-    fn rows_as_recorded(&self, index: usize) -> Result<(Rows, Vec<Choice>)> {
+    pub(super) fn rows_as_recorded(&self, index: usize) -> Result<(Rows, Vec<Choice>)> {
         let (read, term) = (&self.binding.terms[index], self.simulated_term(index)?);
         let (mut rows, mut readings) = (self.rows_as_written(index), Vec::new());
         let places = groups(&read.conditions(), read.rows.len());
@@ -186,9 +249,8 @@ impl Problem {
             let mut possible =
                 self.prior_draws().take(tries).filter(|draw| formula.0.log_likelihood(draw).is_finite());
             if possible.nth(wanted - 1).is_none() {
-                let why = "nearly all of the prior gives some row no probability at all";
                 drop(possible);
-                *way = Way::Simulated(Some(why.to_owned()));
+                *way = Way::Simulated(Some(IMPOSSIBLE.to_owned()));
             }
         }
     }

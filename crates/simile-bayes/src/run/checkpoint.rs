@@ -24,12 +24,15 @@ impl Stored {
     /// `None` if the run was stopped before its first checkpoint.
     pub(super) fn read(folder: &Path) -> Result<Option<Self>> {
         let path = folder.join(CHECKPOINT);
-        let Some(bytes) = read(&path)? else { return Ok(None) };
-        match unsealed(&path, &bytes, CHECKPOINT_FORMAT, REMEDY)? {
-            (1, body) => decode(&path, body, REMEDY).map(Self::First),
-            (_, body) => decode(&path, body, REMEDY).map(Self::Second),
+        read(&path)?.map(|bytes| Self::unsealed(&path, &bytes)).transpose()
+    }
+
+    /// `path` is for messages.
+    pub fn unsealed(path: &Path, bytes: &[u8]) -> Result<Self> {
+        match unsealed(path, bytes, CHECKPOINT_FORMAT, REMEDY)? {
+            (1, body) => decode(path, body, REMEDY).map(Self::First),
+            (_, body) => decode(path, body, REMEDY).map(Self::Second),
         }
-        .map(Some)
     }
 
     /// See [`Fit::restore`].

@@ -15,6 +15,7 @@ pub(crate) fn flags(settings: &Settings) -> Vec<String> {
         ("ess", count(settings.ess)),
         ("intervals", count(settings.intervals)),
         ("sims", settings.simulations.map(|count| count.to_string())),
+        ("budget", settings.budget.map(|count| count.to_string())),
         ("design", count(settings.design)),
         ("components", count(settings.components)),
         ("emulator", settings.emulator.clone()),

@@ -10,6 +10,7 @@ use simile_report::Report;
 use simile_table::STORED_MARK;
 
 use super::EMULATOR;
+use super::archive::{self, ARCHIVE};
 use super::checkpoint::{CHECKPOINT, Stored, seal_checkpoint};
 use super::files::{PARTIAL, read, seal, unseal, write_atomically, write_quickly};
 use super::inputs::{Inputs, MANIFEST, MODEL, data_name, has_manifest};
@@ -127,8 +128,9 @@ impl Folder {
 
     /// Removes the run's files, the manifest first, so that no mixture of two runs can be opened.
     fn clear(&self) -> Result<()> {
-        let named = [MANIFEST, CHECKPOINT, JOURNAL, SUMMARY, DRAWS, PREDICTIVE, REPORT, MODEL, EMULATOR]
-            .map(|name| self.path.join(name));
+        let named =
+            [MANIFEST, CHECKPOINT, JOURNAL, ARCHIVE, SUMMARY, DRAWS, PREDICTIVE, REPORT, MODEL, EMULATOR]
+                .map(|name| self.path.join(name));
         let tables =
             (0..).map(|index| self.path.join(data_name(index))).take_while(|path| is_stored_table(path));
         remove(named.into_iter().chain(tables).chain(self.plots()).collect())?;
@@ -143,11 +145,21 @@ impl Folder {
             .filter(|path| path.extension().is_some_and(|ending| ending == "svg"))
     }
 
+    fn replace_old_run(&self) -> Result<()> {
+        let Some(inputs) = self.replacement.lock().ok().and_then(|mut replacement| replacement.take()) else {
+            return Ok(());
+        };
+        self.clear()?;
+        inputs.write(&self.path)
+    }
+
+    pub fn archive(&self, more: &Journal) -> Result<()> {
+        self.replace_old_run()?;
+        archive::append(&self.path, more)
+    }
+
     pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
-        if let Some(inputs) = self.replacement.lock().ok().and_then(|mut replacement| replacement.take()) {
-            self.clear()?;
-            inputs.write(&self.path)?;
-        }
+        self.replace_old_run()?;
         write_atomically(&self.path.join(name), bytes).map_err(|error| match error {
             Error::Failed { message, source } => {
                 let message =
@@ -181,10 +193,13 @@ impl Folder {
     /// The journal only saves time, so one that is missing, damaged or another release's counts as empty.
     pub fn journal(&self) -> Journal {
         let path = self.path.join(JOURNAL);
-        match read(&path).ok().flatten().and_then(|bytes| unseal(&path, &bytes, "").ok()) {
-            Some((SCRATCH_VERSION, journal)) => journal,
-            _ => Journal::default(),
+        let mut all = archive::read_all(&self.path);
+        if let Some((SCRATCH_VERSION, journal)) =
+            read(&path).ok().flatten().and_then(|bytes| unseal(&path, &bytes, "").ok())
+        {
+            all.extend(journal);
         }
+        all
     }
 }
 

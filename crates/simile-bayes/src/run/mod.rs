@@ -1,5 +1,6 @@
 //! Run folders. `docs/run-folders.md` describes the format, which every later release must open.
 
+mod archive;
 mod checkpoint;
 mod emulator;
 mod files;
@@ -8,7 +9,7 @@ mod folder;
 mod inputs;
 mod lock;
 
-pub(crate) use checkpoint::{CHECKPOINT, seal_checkpoint};
+pub(crate) use checkpoint::{CHECKPOINT, Stored, seal_checkpoint};
 pub(crate) use emulator::{EMULATOR, read_emulator};
 pub(crate) use files::{damaged, from_json, read, seal, to_json, write_atomically};
 pub(crate) use flags::flags;

@@ -20,6 +20,11 @@ pub(super) struct Grouped {
 struct Gathered(Vec<f64>, Vec<f64>);
 
 impl Grouped {
+    fn with_own<T>(&self, requests: &[Request<'_>], work: impl FnOnce(&[Request<'_>]) -> T) -> T {
+        let gathered: Vec<_> = requests.iter().map(|request| self.gather(request)).collect();
+        work(&gathered.iter().zip(requests).map(|(it, request)| it.request(request)).collect::<Vec<_>>())
+    }
+
     fn gather(&self, request: &Request<'_>) -> Gathered {
         let (covariates, levels) = request.given.split_at(request.given.len() - self.groupings.len());
         let levels = self.groupings.iter().zip(levels).map(|(&grouping, &level)| (grouping, level as usize));
@@ -47,10 +52,15 @@ impl Simulator for Grouped {
     }
 
     fn simulate_each(&self, requests: &[Request<'_>]) -> Result<Vec<Columns>, SimulatorError> {
-        let gathered: Vec<_> = requests.iter().map(|request| self.gather(request)).collect();
-        let requests: Vec<_> =
-            gathered.iter().zip(requests).map(|(it, request)| it.request(request)).collect();
-        self.simulator.simulate_each(&requests)
+        self.with_own(requests, |requests| self.simulator.simulate_each(requests))
+    }
+
+    fn takes_arrays(&self) -> bool {
+        self.simulator.takes_arrays()
+    }
+
+    fn simulate_points(&self, requests: &[Request<'_>]) -> Result<Columns, SimulatorError> {
+        self.with_own(requests, |requests| self.simulator.simulate_points(requests))
     }
 
     fn count(&self, request: &Request<'_>, counter: &Counter) -> Result<Counts, SimulatorError> {

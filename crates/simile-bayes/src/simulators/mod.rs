@@ -91,6 +91,16 @@ impl Simulators {
         }))
     }
 
+    /// The values that an `external` term's simulator reads, with their names.
+    pub fn given(&self, term: usize, codes: &Codes) -> Result<(Vec<simile_solve::Given>, Vec<String>)> {
+        let signature = Signature::new(&self.model, &self.model.checked.terms[term], codes);
+        let reads = self.own(term)?.reads().unwrap_or_else(|| (0..signature.primary).collect());
+        Ok(reads
+            .into_iter()
+            .map(|input| (signature.given(input), signature.inputs[input].name.clone()))
+            .unzip())
+    }
+
     fn own(&self, term: usize) -> Result<&Arc<dyn Simulator>> {
         self.by_term[term].as_ref().ok_or_else(|| {
             let term = &self.model.checked.terms[term];
@@ -217,7 +227,7 @@ struct Supplied {
 
 impl Simulator for Supplied {
     fn simulate(&self, request: &Request<'_>) -> std::result::Result<Columns, SimulatorError> {
-        self.checked(request, self.simulator.simulate(request)?)
+        self.checked(request.rows, self.simulator.simulate(request)?)
     }
 
     fn prefers_batches(&self) -> bool {
@@ -226,16 +236,34 @@ impl Simulator for Supplied {
 
     fn simulate_each(&self, requests: &[Request<'_>]) -> std::result::Result<Vec<Columns>, SimulatorError> {
         let replies = self.simulator.simulate_each(requests)?;
-        requests.iter().zip(replies).map(|(request, reply)| self.checked(request, reply)).collect()
+        requests.iter().zip(replies).map(|(request, reply)| self.checked(request.rows, reply)).collect()
+    }
+
+    fn reads(&self) -> Option<Vec<usize>> {
+        self.simulator.reads()
+    }
+
+    fn takes_arrays(&self) -> bool {
+        self.simulator.takes_arrays()
+    }
+
+    fn simulate_points(&self, requests: &[Request<'_>]) -> std::result::Result<Columns, SimulatorError> {
+        if !self.takes_arrays() {
+            return Ok(simile_infer::joined(self.simulate_each(requests)?));
+        }
+        self.checked(
+            requests.iter().map(|request| request.rows).sum(),
+            self.simulator.simulate_points(requests)?,
+        )
     }
 }
 
 impl Supplied {
-    fn checked(&self, request: &Request<'_>, reply: Columns) -> std::result::Result<Columns, SimulatorError> {
+    fn checked(&self, rows: usize, reply: Columns) -> std::result::Result<Columns, SimulatorError> {
         let wrong = if reply.len() != self.columns {
             format!("{}, but the term `{}` has {}", counted(reply.len(), "column"), self.name, self.columns)
-        } else if let Some(column) = reply.iter().find(|column| column.len() != request.rows) {
-            format!("a column of {} when asked for {}", counted(column.len(), "row"), request.rows)
+        } else if let Some(column) = reply.iter().find(|column| column.len() != rows) {
+            format!("a column of {} when asked for {}", counted(column.len(), "row"), rows)
         } else {
             return Ok(reply);
         };

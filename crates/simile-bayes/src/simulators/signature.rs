@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use simile_model::{ColumnUse, Formula, Term};
+use simile_solve::Given;
 
 use crate::bind::Codes;
 use crate::{Model, Request, Result, Simulator};
@@ -59,6 +60,20 @@ impl Signature {
             columns: term.columns.iter().map(column).collect(),
             model: model.clone(),
             by_row,
+        }
+    }
+
+    /// How the input at this position is worked out.
+    pub(super) fn given(&self, input: usize) -> Given {
+        let (parameters, first_by_row) =
+            (self.model.parameters().len(), self.inputs.len() - self.by_row.len());
+        if input >= first_by_row {
+            let (formula, positions) = self.by_row[input - first_by_row].clone();
+            Given::Formula(formula, positions)
+        } else if input >= self.primary {
+            Given::Declared(input - self.primary + parameters)
+        } else {
+            input.checked_sub(parameters).map_or(Given::Declared(input), Given::Covariate)
         }
     }
 

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use simile_simd::{Counter, Counts};
 
 use super::simulator::count_columns;
-use crate::exec::{FitError, NeighbourScore, Problem, Request, Result, SimulatorError, Span};
+use crate::exec::{FitError, NeighbourScore, Points, Problem, Request, Result, SimulatorError, Span, Supply};
 use crate::math::stream::Stream;
 
 /// A batch is small enough that a stop is soon heard, and that its rows stay in the cache.
@@ -31,6 +31,9 @@ pub enum Task {
     Keep,
     Count(Arc<CellSet>),
     Score(Arc<NeighbourScore>),
+    /// Simulate a core of a learned term at each of these rows, and keep all. The job's `group` is the core, its `rows`
+    /// are the repeats at each point, and its `parameters` are several sets, among which these rows are shared out.
+    Design(Arc<[u32]>),
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -127,6 +130,7 @@ impl Parcel {
                 Task::Keep => 0,
                 Task::Count(set) => Arc::as_ptr(set).addr(),
                 Task::Score(score) => Arc::as_ptr(score).addr(),
+                Task::Design(rows) => rows.as_ptr().addr(),
             };
             let position = *positions.entry(address).or_insert_with(|| {
                 tasks.push(job.task.clone());
@@ -147,12 +151,36 @@ impl Parcel {
 
 impl Job {
     pub fn run(&self, problem: &Problem) -> Result<Output> {
+        if let Task::Design(rows) = &self.task {
+            return self.run_design(problem, rows);
+        }
         let (simulator, request) = (&problem.simulated[self.term].simulator, self.request(problem));
         let output = match &self.task {
             Task::Count(set) => simulator.count(&request, set.counter()).map(Output::from),
             _ => simulator.simulate(&request).map(|columns| self.digest(columns)),
         };
         output.or_else(|error| self.excuse(problem, error))
+    }
+
+    fn run_design(&self, problem: &Problem, rows: &[u32]) -> Result<Output> {
+        let (term, sets) = (&problem.learned[self.term], self.parameters.chunks(problem.dimension()));
+        let each = sets.clone().zip(rows.chunks(rows.len().div_ceil(sets.len()))).collect();
+        let points = Points { each, repeats: self.rows, seed: self.stream.seed() };
+        term.formula.simulate(self.group, &points).map(Output::Columns).map_err(|error| FitError::Simulator {
+            what: format!("the simulator of {}", term.name),
+            at: format!(
+                "one of {} points, of which the first is {}",
+                rows.len(),
+                problem.describe(&self.parameters)
+            ),
+            source: if let SimulatorError::Failed(source) = error { source } else { error.into() },
+        })
+    }
+
+    /// Whether its output comes from the caller's code, and must be kept for as long as the fit learns from it.
+    pub(crate) fn is_archived(&self, problem: &Problem) -> bool {
+        matches!(self.task, Task::Design(_))
+            && !matches!(problem.learned[self.term].supply, Supply::Engine { .. })
     }
 
     /// Cuts jobs into the runs that [`Job::run_together`] takes: single jobs, unless their simulator prefers
@@ -162,6 +190,7 @@ impl Job {
         let joins = |last: &Self, next: &Self| {
             (count, rows) = (count + 1, rows + last.rows);
             let joins = last.term == next.term
+                && !matches!(last.task, Task::Design(_))
                 && problem.simulated[last.term].simulator.prefers_batches()
                 && count < BATCH_JOBS
                 && rows + next.rows <= BATCH_ROWS;
@@ -193,7 +222,7 @@ impl Job {
 
     fn digest(&self, columns: Vec<Vec<f64>>) -> Output {
         match &self.task {
-            Task::Keep => Output::Columns(columns),
+            Task::Keep | Task::Design(_) => Output::Columns(columns),
             Task::Count(set) => set.tally(&columns).into(),
             Task::Score(score) => {
                 let failed = (0..self.rows).filter(|&row| columns.iter().any(|c| c[row].is_nan())).count();
@@ -216,7 +245,11 @@ impl Job {
 
     /// The simulated rows behind this job: a row of summaries takes a whole data set.
     pub fn simulations(&self, problem: &Problem) -> u64 {
-        (self.rows * problem.simulated[self.term].simulations_per_row()) as u64
+        let each = match &self.task {
+            Task::Design(rows) => rows.len() * problem.learned[self.term].simulations_per_row,
+            _ => problem.simulated[self.term].simulations_per_row(),
+        };
+        (self.rows * each) as u64
     }
 
     /// Tells this job from every other of a run.
@@ -227,6 +260,7 @@ impl Job {
         match &self.task {
             Task::Keep => key.child(0),
             Task::Score(_) => key.child(1),
+            Task::Design(_) => key.child(2),
             Task::Count(set) => set.spans.as_flattened().iter().fold(key, |key, x| key.keyed(x.to_bits())),
         }
         .seed()

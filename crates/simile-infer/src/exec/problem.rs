@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use crate::exec::{Result, Simulator, SimulatorError};
+use crate::exec::{LearnedTerm, Result, Simulator, SimulatorError};
 use crate::math::numeric::{show, show_rounded};
 
 /// `[lo, hi)`. An infinite end includes the infinite value.
@@ -17,6 +17,8 @@ pub struct Problem {
     pub prior: Arc<dyn Prior>,
     pub exact: Vec<Arc<dyn ExactTerm>>,
     pub simulated: Vec<SimulatedTerm>,
+    /// Never beside simulated terms.
+    pub learned: Vec<LearnedTerm>,
 }
 
 /// The joint prior. A *point* is on the unconstrained scale, *parameters* are on the natural one.

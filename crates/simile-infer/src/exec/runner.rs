@@ -28,6 +28,11 @@ pub trait Host: Sync {
         Ok(())
     }
 
+    /// Adds to the simulations that the run keeps. A resumed run is given them in its journal.
+    fn archive(&self, _more: &Journal) -> Result<(), BoxError> {
+        Ok(())
+    }
+
     /// The jobs' outputs, in order. A host may have them made on other machines.
     fn execute(&self, problem: &Problem, jobs: &[Job]) -> Result<Vec<Output>> {
         run_here(problem, jobs, self)
@@ -54,7 +59,8 @@ impl Pace {
 /// Runs jobs on this machine's threads.
 pub fn run_here(problem: &Problem, jobs: &[Job], host: &(impl Host + ?Sized)) -> Result<Vec<Output>> {
     let run = |batch: &[Job]| {
-        if host.should_stop() {
+        // The runner stops between such calls, once it has archived what they made.
+        if host.should_stop() && !batch[0].is_archived(problem) {
             return Err(FitError::Stopped);
         }
         // Ctrl-C reaches a simulator's process too, which then seems to have failed.
@@ -81,6 +87,12 @@ pub struct Progress {
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Journal(HashMap<u64, Output>);
 
+impl Journal {
+    pub fn extend(&mut self, more: Self) {
+        self.0.extend(more.0);
+    }
+}
+
 pub struct Runner<'a> {
     pub problem: &'a Problem,
     pub host: &'a dyn Host,
@@ -93,6 +105,9 @@ pub struct Runner<'a> {
     chunk: u64,
     /// The best point that the start has come to, to show if it is stopped.
     best: Option<Vec<f64>>,
+    /// A job that would take the simulations past this is refused, as if the host had asked for a stop.
+    pub budget: u64,
+    is_spent: bool,
 }
 
 impl<'a> Runner<'a> {
@@ -109,11 +124,13 @@ impl<'a> Runner<'a> {
             journal_saved: now,
             chunk: 1 << 12,
             best: None,
+            budget: u64::MAX,
+            is_spent: false,
         }
     }
 
-    pub(crate) fn begin_step(&mut self, simulations: u64) {
-        self.progress.simulations = simulations;
+    pub(crate) fn begin_step(&mut self, simulations: u64, budget: Option<u64>) {
+        (self.progress.simulations, self.budget) = (simulations, budget.unwrap_or(u64::MAX));
         self.journal.0.clear();
         self.step_start = Instant::now();
     }
@@ -135,15 +152,26 @@ impl<'a> Runner<'a> {
         self.best.as_ref()
     }
 
+    /// Whether it has stopped for want of budget.
+    pub fn is_spent(&self) -> bool {
+        self.is_spent
+    }
+
     pub fn check_stop(&self) -> Result<()> {
         if self.host.should_stop() { Err(FitError::Stopped) } else { Ok(()) }
     }
 
     /// The jobs' outputs, in order.
     pub fn run(&mut self, jobs: &[Job]) -> Result<Vec<Output>> {
+        let size: u64 = jobs.iter().map(|job| job.simulations(self.problem)).sum();
+        self.is_spent = size > self.budget.saturating_sub(self.progress.simulations);
+        if self.is_spent {
+            return Err(FitError::Stopped);
+        }
         self.check_stop()?;
         let mut outputs = Vec::with_capacity(jobs.len());
         while outputs.len() < jobs.len() {
+            self.check_stop()?;
             let (rest, pace) = (&jobs[outputs.len()..], self.host.pace());
             let (mut count, mut size) = (0, 0);
             while count < rest.len() && (size < self.chunk || count < pace.least_jobs) {
@@ -162,24 +190,43 @@ impl<'a> Runner<'a> {
         Ok(outputs)
     }
 
+    /// The outputs of jobs that an earlier step ran, and counted.
+    pub fn run_again(&mut self, jobs: &[Job]) -> Result<Vec<Output>> {
+        let before = (self.progress.simulations, std::mem::replace(&mut self.budget, u64::MAX));
+        let outputs = self.run(jobs);
+        (self.progress.simulations, self.budget) = before;
+        outputs
+    }
+
     fn run_or_replay(&mut self, jobs: &[Job]) -> Result<Vec<Output>> {
         if self.replay.0.is_empty() {
-            return self.host.execute(self.problem, jobs);
+            return self.execute(jobs);
         }
         let known: Vec<Option<Output>> = jobs.iter().map(|job| self.replay.0.remove(&job.key())).collect();
         let pairs = || jobs.iter().zip(&known);
-        self.journal.0.extend(pairs().filter_map(|(job, output)| Some((job.key(), output.clone()?))));
+        let small = pairs().filter(|(job, _)| is_small(job));
+        self.journal.0.extend(small.filter_map(|(job, output)| Some((job.key(), output.clone()?))));
         let missing: Vec<Job> =
             pairs().filter(|(_, known)| known.is_none()).map(|(job, _)| job.clone()).collect();
-        let mut fresh = self.host.execute(self.problem, &missing)?.into_iter();
+        let mut fresh = self.execute(&missing)?.into_iter();
         Ok(known.into_iter().filter_map(|output| output.or_else(|| fresh.next())).collect())
+    }
+
+    fn execute(&self, jobs: &[Job]) -> Result<Vec<Output>> {
+        let outputs = self.host.execute(self.problem, jobs)?;
+        let kept = jobs.iter().zip(&outputs).filter(|(job, _)| job.is_archived(self.problem));
+        let kept = Journal(kept.map(|(job, output)| (job.key(), output.clone())).collect());
+        if !kept.0.is_empty() {
+            self.host.archive(&kept).map_err(FitError::Host)?;
+        }
+        Ok(outputs)
     }
 
     fn write_journal(&mut self, jobs: &[Job], outputs: &[Output]) -> Result<()> {
         if self.step_start.elapsed() < JOURNAL_EVERY {
             return Ok(());
         }
-        let small = jobs.iter().zip(outputs).filter(|(job, _)| !matches!(job.task, Task::Keep));
+        let small = jobs.iter().zip(outputs).filter(|(job, _)| is_small(job));
         self.journal.0.extend(small.map(|(job, output)| (job.key(), output.clone())));
         if self.journal_saved.elapsed() >= JOURNAL_EVERY {
             self.host.save_journal(&self.journal).map_err(FitError::Host)?;
@@ -187,4 +234,9 @@ impl<'a> Runner<'a> {
         }
         Ok(())
     }
+}
+
+/// Whether a job's output is worth a place in the journal.
+fn is_small(job: &Job) -> bool {
+    matches!(job.task, Task::Count(_) | Task::Score(_))
 }

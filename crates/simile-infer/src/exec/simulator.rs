@@ -61,6 +61,25 @@ pub trait Simulator: Send + Sync {
         requests.iter().map(|request| self.simulate(request)).collect()
     }
 
+    /// The positions, among the inputs of its signature, of those that it reads. `None` for the parameters and the
+    /// covariates.
+    #[doc(hidden)]
+    fn reads(&self) -> Option<Vec<usize>> {
+        None
+    }
+
+    /// Whether [`Simulator::simulate_points`] takes one call of the user's code.
+    #[doc(hidden)]
+    fn takes_arrays(&self) -> bool {
+        false
+    }
+
+    /// The rows of all the requests, which have as many each, one after another. Only the first one's seed need be used.
+    #[doc(hidden)]
+    fn simulate_points(&self, requests: &[Request<'_>]) -> Result<Vec<Vec<f64>>, SimulatorError> {
+        Ok(joined(self.simulate_each(requests)?))
+    }
+
     /// Simulates and counts in one pass, for simulators that need not store their rows.
     #[doc(hidden)]
     fn count(&self, request: &Request<'_>, counter: &Counter) -> Result<Counts, SimulatorError> {
@@ -72,4 +91,13 @@ pub(crate) fn count_columns(counter: &Counter, columns: &[Vec<f64>]) -> Counts {
     let mut tally = counter.tally();
     tally.add(&columns.iter().map(Vec::as_slice).collect::<Vec<_>>());
     tally.finish()
+}
+
+/// The rows of several replies, one after another.
+pub fn joined(replies: Vec<Vec<Vec<f64>>>) -> Vec<Vec<f64>> {
+    let join = |mut all: Vec<Vec<f64>>, more: Vec<Vec<f64>>| {
+        all.iter_mut().zip(more).for_each(|(column, more)| column.extend(more));
+        all
+    };
+    replies.into_iter().reduce(join).unwrap_or_default()
 }

@@ -9,7 +9,7 @@ use crate::likelihood::Target;
 use crate::math::diagnostics::{ess_bulk, ess_tail};
 use crate::sample::nuts::{ACCEPTANCE, Adaptation, End, Nuts, Surface, Trajectory, Window};
 use crate::sample::{Draws, Quantity};
-use crate::start::ascend;
+use crate::start::{Ascent, ascend};
 use crate::verdict::TOLERATED_DIVERGENCES;
 
 /// With no more parameters than this, and no prior that reads another, a fitted mixture proposes nearly independent
@@ -44,6 +44,8 @@ pub enum GradientFree {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Hamiltonian {
+    /// Chains to start from, with their latest points, in place of scouts from the prior.
+    pub start: Option<(Nuts, Vec<Vec<Vec<f64>>>)>,
     /// None until the start has ended.
     pub sampler: Option<(Nuts, Adaptation)>,
     pub has_unseen_modes: bool,
@@ -92,7 +94,8 @@ impl Kept {
 /// The sampler's first state, or why gradients are not used. Neither if the method or the target has none.
 pub fn choose(problem: &Problem, settings: &Settings) -> (Option<Box<Hamiltonian>>, Option<GradientFree>) {
     let (anywhere, mut slopes) = (vec![1.0; problem.dimension()], vec![0.0; problem.dimension()]);
-    let may = matches!(settings.method, Method::Auto | Method::Counted) && problem.simulated.is_empty();
+    let may = matches!(settings.method, Method::Auto | Method::Counted | Method::Learned)
+        && problem.simulated.is_empty();
     match problem
         .prior
         .centred()
@@ -108,11 +111,26 @@ pub fn choose(problem: &Problem, settings: &Settings) -> (Option<Box<Hamiltonian
 
 /// Lends the posterior of a fit for which [`choose`] has found gradients.
 pub fn on_surface<T>(context: &Context, work: impl FnOnce(Surface) -> Result<T>) -> Result<T> {
-    let target = context.known();
-    let likelihood =
-        |parameters: &[f64], slopes: &mut [f64]| target.gradient(parameters, slopes).unwrap_or(f64::NAN);
-    let prior =
-        context.problem.prior.centred().ok_or_else(|| FitError::Input("the prior has no gradient".into()))?;
+    on_tempered_surface(context.problem, &context.known(), 1.0, work)
+}
+
+/// The same for a power of a target's likelihood.
+pub fn on_tempered_surface<T>(
+    problem: &Problem,
+    target: &Target,
+    power: f64,
+    work: impl FnOnce(Surface) -> Result<T>,
+) -> Result<T> {
+    let likelihood = |parameters: &[f64], slopes: &mut [f64]| {
+        if power == 1.0 {
+            return target.gradient(parameters, slopes).unwrap_or(f64::NAN);
+        }
+        let mut own = vec![0.0; slopes.len()];
+        let log = target.gradient(parameters, &mut own).unwrap_or(f64::NAN);
+        slopes.iter_mut().zip(own).for_each(|(slope, own)| *slope += power * own);
+        power * log
+    };
+    let prior = problem.prior.centred().ok_or_else(|| FitError::Input("the prior has no gradient".into()))?;
     work(Surface { prior, likelihood: &likelihood })
 }
 
@@ -127,7 +145,17 @@ impl Hamiltonian {
         on_surface(context, |surface| {
             let Some((nuts, adaptation)) = &mut self.sampler else {
                 let stream = context.stream.named("ascent");
-                let Some(ascent) = ascend(surface, &*problem.prior, host, settings.chains(), stream)? else {
+                let given = self.start.as_ref().map(|(nuts, chains)| {
+                    let chains: Vec<_> =
+                        chains.iter().cycle().take(chains.len().max(settings.chains())).cloned().collect();
+                    Ok(Some(Ascent {
+                        nuts: nuts.refitted(surface, &chains, stream).0,
+                        has_unseen_modes: false,
+                    }))
+                });
+                let Some(ascent) = given
+                    .unwrap_or_else(|| ascend(surface, &*problem.prior, host, settings.chains(), stream))?
+                else {
                     return if has_way_out { Ok(Some(GradientFree::Edges)) } else { Err(no_start(problem)) };
                 };
                 self.has_unseen_modes = ascent.has_unseen_modes;
@@ -254,7 +282,7 @@ fn ess_of(draws: &Draws, coordinate: usize) -> f64 {
     ess_bulk(&chains).unwrap_or(0.0).min(ess_tail(&chains).unwrap_or(0.0))
 }
 
-fn no_start(problem: &Problem) -> FitError {
+pub fn no_start(problem: &Problem) -> FitError {
     FitError::Input(format!(
         "the data have no probability at any of some hundreds of draws from the prior of the {} parameters. Look for a \
          row that the model cannot give, or an argument outside its domain; or narrow the priors of the parameters \

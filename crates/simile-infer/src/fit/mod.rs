@@ -9,6 +9,7 @@ mod emulation_outcome;
 mod hamiltonian;
 mod hamiltonian_outcome;
 mod kernel;
+mod learning;
 mod outcome;
 mod particles;
 mod restart;
@@ -16,6 +17,7 @@ mod run;
 mod settings;
 mod unfinished;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 pub use at_point::{CellCount, LikelihoodAt, likelihood_at};
@@ -25,6 +27,8 @@ pub use emulation_outcome::EmulatorChecks;
 pub use hamiltonian::MOST_WITHOUT_GRADIENTS;
 use hamiltonian::{GradientFree, Hamiltonian};
 pub use kernel::kernel_fit;
+use learning::Learning;
+pub use learning::{LearningChecks, Tally, counting_work, is_worth_counting};
 pub use outcome::Outcome;
 use restart::Restarts;
 use run::{Context, Run};
@@ -34,6 +38,8 @@ pub use unfinished::Stop;
 
 use crate::exec::{Host, Journal, Problem, Result, Runner};
 use crate::likelihood::emulated::Emulator;
+use crate::likelihood::learned::Densities;
+use crate::math::stream::Stream;
 use crate::start::{Candidate, search};
 use crate::verdict::misfit;
 
@@ -42,6 +48,8 @@ pub struct Fit {
     settings: Settings,
     /// Up to the end of the last whole step.
     simulations: u64,
+    /// Only if some term is learned.
+    learning: Option<Box<Learning>>,
     /// For a target that is sampled by its gradient, in place of all that follows.
     hamiltonian: Option<Box<Hamiltonian>>,
     /// Why it is not, if it has one.
@@ -57,8 +65,14 @@ pub struct Fit {
 impl Fit {
     /// Does the next piece of work. After an error the state is as it was.
     pub fn step(&mut self, runner: &mut Runner) -> Result<()> {
-        runner.begin_step(self.simulations);
+        runner.begin_step(self.simulations, self.settings.budget);
         let context = &self.context(runner.problem);
+        if self.learning.as_ref().is_some_and(|learning| !learning.is_ready() || self.has_sampled()) {
+            // Learning comes before the sampler, in place of the search, and is checked at the draws after it.
+            self.learn(runner, context)?;
+            self.simulations = runner.simulations();
+            return Ok(());
+        }
         if let Some(hamiltonian) = &mut self.hamiltonian {
             // Gradients have a start and a warm-up of their own, which may show that they are of no use.
             self.gradient_free = hamiltonian.step(runner, context)?;
@@ -91,6 +105,26 @@ impl Fit {
         Ok(())
     }
 
+    fn learn(&mut self, runner: &mut Runner, context: &Context) -> Result<()> {
+        let Some(learning) = &mut self.learning else { return Ok(()) };
+        let kept = self.hamiltonian.as_ref().map(|own| Cow::Borrowed(&own.kept.draws));
+        match kept.or_else(|| self.run.as_ref().map(Run::draws)).filter(|_| learning.is_ready()) {
+            None => {
+                learning.step(runner, context, self.hamiltonian.is_some())?;
+                if learning.is_ready() {
+                    self.candidates = learning.swarm.candidates();
+                    self.hamiltonian.iter_mut().for_each(|own| own.start.clone_from(&learning.swarm.chains));
+                }
+            }
+            Some(draws) if learning.check(runner, context, &draws) => {
+                (self.hamiltonian, self.gradient_free) = hamiltonian::choose(context.problem, &self.settings);
+                (self.run, self.restarts) = Default::default();
+            }
+            Some(_) => {}
+        }
+        Ok(())
+    }
+
     /// Checks the settings against the problem. Nothing is simulated yet.
     pub fn new(problem: &Problem, settings: Settings) -> Result<Self> {
         Self::reusing(problem, settings, None)
@@ -104,6 +138,8 @@ impl Fit {
         let (candidates, run, restarts) = Default::default();
         let (hamiltonian, gradient_free) = hamiltonian::choose(problem, &settings);
         Ok(Self {
+            learning: (!problem.learned.is_empty())
+                .then(|| Box::new(Learning::new(problem, Stream::new(settings.seed)))),
             hamiltonian,
             gradient_free,
             emulation: emulation.transpose()?,
@@ -125,6 +161,10 @@ impl Fit {
     }
 
     pub fn is_finished(&self) -> bool {
+        self.has_sampled() && self.learning.as_ref().is_none_or(|learning| learning.is_checked())
+    }
+
+    fn has_sampled(&self) -> bool {
         self.run.as_ref().is_some_and(|run| run.misfit.is_some())
             || self.hamiltonian.as_ref().is_some_and(|own| own.has_enough)
     }
@@ -153,8 +193,15 @@ impl Fit {
         Some(&self.emulation.as_ref()?.emulated()?.emulator)
     }
 
+    fn densities(&self) -> Option<&Arc<Densities>> {
+        self.learning
+            .as_ref()
+            .filter(|learning| learning.is_ready())
+            .map(|learning| &learning.record.densities)
+    }
+
     fn context<'p>(&self, problem: &'p Problem) -> Context<'p> {
         let emulated = self.emulation.as_ref().and_then(Emulation::emulated).cloned();
-        Context::new(problem, &self.settings, self.restarts, emulated)
+        Context::new(problem, &self.settings, self.restarts, emulated).with(self.densities().cloned())
     }
 }

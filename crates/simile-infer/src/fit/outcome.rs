@@ -3,7 +3,7 @@
 use super::choices::{Purpose, binning_figures, plan_choices, sampler_choices};
 use super::particles::doubts;
 use super::run::{Context, Run, Sampler};
-use super::{EmulatorChecks, Fit};
+use super::{EmulatorChecks, Fit, LearningChecks};
 use crate::exec::{Choice, Problem};
 use crate::likelihood::counted::BinningError;
 use crate::sample::{Draws, Quantity};
@@ -25,11 +25,21 @@ pub struct Outcome {
     /// The edges of the cells, by term, group and column, where they form a grid.
     pub edges: Vec<Vec<Vec<Vec<f64>>>>,
     pub emulator: Option<EmulatorChecks>,
+    pub learning: Option<LearningChecks>,
 }
 
 impl Fit {
     /// What there is so far. Simulates nothing.
     pub fn outcome(&self, problem: &Problem) -> Outcome {
+        let mut outcome = self.sampled(problem);
+        self.learning
+            .iter()
+            .filter(|own| own.is_ready())
+            .for_each(|own| own.record.describe(problem, &mut outcome));
+        outcome
+    }
+
+    fn sampled(&self, problem: &Problem) -> Outcome {
         let context = &self.context(problem);
         if let Some(hamiltonian) = &self.hamiltonian {
             return hamiltonian.outcome(context);

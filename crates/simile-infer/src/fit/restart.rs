@@ -109,7 +109,8 @@ impl Fit {
                 return Ok(());
             }
         };
-        let context = Context::new(old.problem, &old.settings, restarts, old.emulated.clone());
+        let context = Context::new(old.problem, &old.settings, restarts, old.emulated.clone())
+            .with(self.densities().cloned());
         let pool: Vec<_> =
             run.latest_points().iter().map(|point| old.problem.prior.parameters(point).into()).collect();
         let unit_variances = match seen {

@@ -1,6 +1,7 @@
 //! A sampler on one frozen likelihood. Starting again makes a new run, and drops the old one's draws.
 
 use std::borrow::Cow;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -12,6 +13,7 @@ use crate::fit::{Method, Settings};
 use crate::likelihood::Target;
 use crate::likelihood::counted::{Audit, Plan, Scheme};
 use crate::likelihood::emulated::Emulated;
+use crate::likelihood::learned::{Densities, Learned};
 use crate::math::gaussian::Gaussian;
 use crate::math::numeric::show_count;
 use crate::math::stream::Stream;
@@ -27,6 +29,7 @@ pub struct Context<'p> {
     /// For the terms that are counted at each step of the sampler.
     pub scheme: Scheme,
     pub emulated: Option<Emulated>,
+    pub learned: Option<Learned<'p, Arc<Densities>>>,
     pub restarts: Restarts,
     pub stream: Stream,
 }
@@ -84,14 +87,20 @@ impl<'p> Context<'p> {
             settings: settings.clone(),
             scheme,
             emulated,
+            learned: None,
             restarts,
             stream: Stream::new(settings.seed),
         }
     }
 
+    pub fn with(self, densities: Option<Arc<Densities>>) -> Self {
+        Self { learned: densities.map(|densities| Learned { problem: self.problem, densities }), ..self }
+    }
+
     /// The prior and the factors that need no simulation.
     pub fn known(&self) -> Target<'_> {
-        let known = Target::known(self.problem);
+        let known =
+            self.learned.iter().fold(Target::known(self.problem), |known, learned| known.times(learned));
         self.emulated.iter().fold(known, |known, emulated| known.times(emulated))
     }
 

@@ -22,6 +22,9 @@ pub enum Method {
     Emulator,
     /// Simulates and counts every `simulate` term, with an unbiased estimate and cells chosen for you.
     Counted,
+    /// Solves what it can, and fits a density to simulations of the rest. For groups, covariates, many rows or
+    /// columns, and slow simulators.
+    Learned,
 }
 
 impl std::str::FromStr for Method {
@@ -36,13 +39,14 @@ impl std::str::FromStr for Method {
 }
 
 impl Method {
-    const ALL: [Self; 5] = [Self::Auto, Self::Paper, Self::Smc, Self::Emulator, Self::Counted];
+    const ALL: [Self; 6] = [Self::Auto, Self::Paper, Self::Smc, Self::Emulator, Self::Counted, Self::Learned];
 
     /// The name that `--method` takes.
     pub fn name(self) -> &'static str {
         match self {
             Self::Auto => "auto",
             Self::Counted => "counted",
+            Self::Learned => "learned",
             Self::Paper => "paper",
             Self::Smc => "smc",
             Self::Emulator => "emulator",
@@ -58,6 +62,12 @@ pub struct Settings {
     /// Whether bodies that are known distributions are solved. Runs that were stored without it solve nothing.
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub solve: bool,
+    /// Whether what is not solved is learned. [`Method::Auto`] settles it when a fit begins.
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub learn: bool,
+    /// The most simulations of the whole fit.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub budget: Option<u64>,
     pub chains: Option<usize>,
     /// For each chain. With `ess` too, the least to take.
     pub draws: Option<usize>,
@@ -100,6 +110,9 @@ impl Settings {
             Method::Smc if self.chains() < 2 => {
                 "--method smc needs at least 2 chains, to tell the error of the evidence"
             }
+            Method::Learned if self.intervals.is_some() || self.simulations.is_some() => {
+                "--method learned has no --intervals or --sims: limit its simulations with --budget"
+            }
             Method::Emulator if problem.simulated.is_empty() => {
                 "the model has no `simulate` term, so there is nothing to emulate: leave out --method"
             }
@@ -118,7 +131,9 @@ impl Settings {
 
     /// Whether bodies are solved unless the user forbids it. Asking for cells or simulations asks for counting.
     pub fn would_solve(&self) -> bool {
-        self.method == Method::Auto && self.intervals.is_none() && self.simulations.is_none()
+        matches!(self.method, Method::Auto | Method::Learned)
+            && self.intervals.is_none()
+            && self.simulations.is_none()
     }
 
     pub fn chains(&self) -> usize {

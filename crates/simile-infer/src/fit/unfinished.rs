@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use super::learning::USUAL_ESTIMATES;
 use super::run::Sampler;
 use super::{Fit, Outcome};
 use crate::exec::{Choice, Problem, Runner};
@@ -9,8 +10,6 @@ use crate::fit::Method;
 use crate::verdict::Diagnosis;
 use crate::verdict::{Outlook, Slowness, roughly};
 
-/// Estimates in a whole default fit: the examples take 4,000 to 8,000.
-const USUAL_ESTIMATES: f64 = 6000.0;
 /// Rows a second below which a simulator is slow. Bodies make 1e7 to 1e9.
 const SLOW_SIMULATOR: f64 = 1e6;
 
@@ -40,7 +39,10 @@ impl Fit {
             outcome.choices.insert(0, Choice::new("best point so far (rough)", roughly(problem, best), why));
         }
         let outlook = (!has_draws && stop.limit.is_some()).then(|| self.outlook(problem, stop.speed));
-        let diagnosis = Diagnosis::Unfinished { limit: stop.limit, is_saved: stop.is_saved, outlook };
+        let diagnosis = match self.settings.budget.filter(|_| runner.is_spent()) {
+            Some(budget) => Diagnosis::BudgetSpent { budget, can_learn: !problem.simulated.is_empty() },
+            None => Diagnosis::Unfinished { limit: stop.limit, is_saved: stop.is_saved, outlook },
+        };
         outcome.findings.insert(0, diagnosis.finding(problem));
         outcome
     }

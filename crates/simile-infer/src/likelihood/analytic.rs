@@ -45,7 +45,12 @@ impl<F: Fn(&[f64]) -> f64 + Send + Sync> ExactTerm for Formula<F> {
 pub fn problem(prior_sds: &[f64], log_likelihood: impl Fn(&[f64]) -> f64 + Send + Sync + 'static) -> Problem {
     let names = (0..prior_sds.len()).map(|k| format!("x{k}")).collect();
     let prior = Arc::new(Normals(names, Gaussian::diagonal(vec![0.0; prior_sds.len()], prior_sds)));
-    Problem { prior, exact: vec![Arc::new(Formula(log_likelihood))], simulated: Vec::new() }
+    Problem {
+        prior,
+        exact: vec![Arc::new(Formula(log_likelihood))],
+        simulated: Vec::new(),
+        learned: Vec::new(),
+    }
 }
 
 pub fn log_normal(x: f64, mean: f64, sd: f64) -> f64 {

@@ -6,6 +6,7 @@ pub mod counted;
 pub mod emulated;
 mod factor;
 mod kernel;
+pub mod learned;
 mod rough;
 mod target;
 

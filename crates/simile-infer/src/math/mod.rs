@@ -1,5 +1,6 @@
 //! Numerical tools that know nothing of models or data.
 
+pub mod cholesky;
 pub mod diagnostics;
 pub mod gaussian;
 pub mod numeric;

@@ -11,13 +11,15 @@ mod peaks;
 mod pilot;
 mod search;
 mod survey;
+mod swarm;
 
 #[cfg(test)]
 mod tests;
 
-pub use ascent::ascend;
+pub use ascent::{Ascent, ascend};
 pub use modes::Candidate;
 pub use peaks::shares;
 pub use pilot::Pilot;
 pub use search::search;
 pub use survey::POOL;
+pub use swarm::{Change, Swarm};

@@ -99,6 +99,25 @@ pub enum Diagnosis {
         error: f64,
     },
     PoorFit(Misfit),
+    /// `cost` is `None` if it could not be measured. `is_short` if the budget was, here and below.
+    DearLearning {
+        cost: Option<f64>,
+        parameter: usize,
+        is_short: bool,
+        is_noise: bool,
+    },
+    /// Learned terms and their rows.
+    Extrapolated {
+        rows: Vec<(usize, usize)>,
+        is_short: bool,
+    },
+    OutsideDesign {
+        share: f64,
+    },
+    BudgetSpent {
+        budget: u64,
+        can_learn: bool,
+    },
     /// `input` names the side of the box that is to blame, if one is.
     Truncated {
         breach: Breach,
@@ -137,7 +156,9 @@ pub enum Freedom {
 impl Diagnosis {
     pub fn kind(&self) -> Kind {
         match self {
-            Self::Unfinished { .. } => Kind::Unfinished,
+            Self::Unfinished { .. } | Self::BudgetSpent { .. } => Kind::Unfinished,
+            Self::DearLearning { .. } | Self::OutsideDesign { .. } => Kind::PoorLearning,
+            Self::Extrapolated { .. } => Kind::RareRows,
             Self::ChainStuck { .. } => Kind::ChainSticks,
             Self::ChainsDisagree { .. } | Self::ParticlesMissedMode | Self::EvidenceDisagrees { .. } => {
                 Kind::ChainsDisagree

@@ -29,6 +29,7 @@ pub enum Kind {
     PressesOnBox,
     Divergences,
     TreeDepth,
+    PoorLearning,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]

@@ -6,6 +6,7 @@ mod counts;
 mod diagnosis;
 mod emulator;
 mod finding;
+mod learning;
 mod misfit;
 mod solved;
 
@@ -21,6 +22,7 @@ pub use counts::{BINNING_TOLERANCE, counts};
 pub use diagnosis::{Diagnosis, Freedom, Outlook, Slowness};
 pub use emulator::{Change, EmulatorCheck, Fault};
 pub use finding::{Finding, Kind, Severity};
+pub use learning::{Cost, Judges};
 pub use misfit::{Misfit, misfit};
 pub use solved::check_solved;
 pub use trajectories::{TOLERATED_DIVERGENCES, modes, trajectories};

@@ -78,6 +78,36 @@ impl Diagnosis {
                 };
                 format!("the cells of `{}` are too coarse: finer ones would {effect}{place}. {remedy}", term(index).name)
             }
+            Self::DearLearning { cost: None, .. } => {
+                "the budget was too small to learn the likelihood and check it. Raise --budget".to_owned()
+            }
+            Self::DearLearning { cost: Some(cost), parameter, is_short, is_noise } => format!(
+                "learning the likelihood may have moved {} by about {} standard deviations. {}",
+                problem.prior.names()[parameter],
+                show_rounded(cost.min(10.0), 2),
+                match (is_short, is_noise) {
+                    (true, _) => "Raise --budget",
+                    (_, true) => "It needs more simulations than a fit takes unasked: allow them with --budget",
+                    _ => "The density may have an edge or a peak that is too sharp to learn. Try --method counted, or add \
+                          the noise of measurement to the model",
+                }
+            ),
+            Self::Extrapolated { rows: ref places, is_short } => format!(
+                "hardly any simulation came near {}, so the learned density is a guess there. {}Check the value; if it \
+                 is real, give the model heavier tails or a share of outliers",
+                list(places.iter().map(|&(term, row)| problem.learned[term].formula.describe(row))),
+                if is_short { "A larger --budget may reach it. " } else { "" }
+            ),
+            Self::OutsideDesign { share } => format!(
+                "{}% of the draws lie at the edge of the region in which the likelihood was learned, and the posterior \
+                 may go on beyond it. Narrow the priors to what is plausible, or raise any --budget",
+                show_rounded(100.0 * share, 2)
+            ),
+            Self::BudgetSpent { budget, can_learn } => format!(
+                "the run is unfinished: it would pass its budget of {} simulations. Raise --budget{}",
+                crate::math::numeric::show_count(budget as f64),
+                if can_learn { ", or use --method learned, which needs far fewer" } else { "" }
+            ),
             Self::LostDetail { near } => format!(
                 "the cells of `{}` are too coarse: the model has a sharp peak or edge inside them, most of all near {}. \
                  If the measurements are less sharp than that, add their noise to the model",
@@ -199,7 +229,12 @@ fn prospects(problem: &Problem, Outlook { seconds, cause }: Outlook) -> String {
         Some(Slowness::Simulator) => "use --method emulator, which suits a slow simulator".to_owned(),
         None => "ask for --ess 400, or run it on more cores".to_owned(),
     };
-    format!("{}. To make it faster, {remedy}", time.unwrap_or_default())
+    let learning = if problem.simulated.is_empty() {
+        ""
+    } else {
+        "use --method learned, which needs far fewer simulations, or "
+    };
+    format!("{}. To make it faster, {learning}{remedy}", time.unwrap_or_default())
 }
 
 fn unless_noisy(variance: f64, remedy: &str) -> String {

@@ -62,5 +62,10 @@ pub fn normal_mean(values: &[Value], grid: Grid) -> Problem {
         file: "data.csv".into(),
         simulator: Arc::new(UnitNormal),
     };
-    Problem { prior: Arc::new(NormalPrior(vec!["mu".into()])), exact: Vec::new(), simulated: vec![term] }
+    Problem {
+        prior: Arc::new(NormalPrior(vec!["mu".into()])),
+        exact: Vec::new(),
+        simulated: vec![term],
+        learned: Vec::new(),
+    }
 }

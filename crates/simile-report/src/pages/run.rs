@@ -3,7 +3,7 @@
 use crate::number::{Digits, counted, fixed, percent, significant};
 use crate::page::{Page, Row, Table};
 use crate::plots::posterior::{self, MOST_QUANTITIES, Marginal};
-use crate::plots::{chains, emulator, forest, predictive};
+use crate::plots::{chains, emulator, forest, learning, predictive};
 use crate::{Estimate, Predictive, Quantity, Report, Run, Verdict};
 
 /// The headings of [`Estimate::cells`].
@@ -46,6 +46,11 @@ impl Run {
         page.section("Groups", |page| page.figures([forest::figure(&self.forests)]));
         page.section("Fit to the data", |page| self.predictive.iter().for_each(|term| add_term(page, term)));
         page.section("Chains", |page| page.figures([chains::traces(&marginals, drawn.len())]));
+        if let Some(learned) = &self.learning {
+            page.section("Learned likelihood", |page| {
+                page.figures([learning::frequencies(learned), learning::checks(learned)])
+            });
+        }
         if let Some(emulator) = &self.emulator {
             page.section("Emulator", |page| {
                 page.facts(&emulator.facts);

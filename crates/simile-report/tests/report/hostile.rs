@@ -100,6 +100,7 @@ impl Chaos {
         Run {
             forests: self.some(2, forest),
             quantities: self.some(4, quantity),
+            learning: None,
             emulator: Some(emulator),
             ..Run::default()
         }

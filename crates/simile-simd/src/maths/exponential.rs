@@ -69,9 +69,15 @@ pub fn pow<N: Native>(x: Vector<N>, y: Vector<N>) -> Vector<N> {
     power.patch(short, [x, y], f64::powf)
 }
 
+/// The standard normal's probability above `x`, which is not negative, times exp(x² / 2).
+#[inline(always)]
+pub fn scaled_normal_tail<N: Native>(x: Vector<N>) -> Vector<N> {
+    let t = 4.0 / (x + 4.0);
+    NORMAL_TAIL.at(t.mul_add(2.0, -1.0)) * t
+}
+
 #[inline(always)]
 pub fn normal_cdf<N: Native>(x: Vector<N>) -> Vector<N> {
-    let t = 4.0 / (x.abs() + 4.0);
-    let tail = NORMAL_TAIL.at(t.mul_add(2.0, -1.0)) * t * exp(x * x * -0.5);
+    let tail = scaled_normal_tail(x.abs()) * exp(x * x * -0.5);
     x.lt(0.0).select(tail, x.eq(0.0).select(0.5, 1.0 - tail))
 }

@@ -50,6 +50,8 @@ pub enum Op {
     Loop(usize),
     /// A variable after the loop that is the operand.
     AfterLoop(usize),
+    /// The log probability that a core gives what the question with this number asks.
+    Question(usize),
 }
 
 #[derive(Clone, Debug)]
@@ -115,8 +117,9 @@ impl Graph {
         let node = Node {
             op,
             operands: operands.to_vec(),
-            by_row: matches!(op, Op::Column(_) | Op::Input { levels: Some(_), .. }) || any(|n| n.by_row),
-            by_input: matches!(op, Op::Input { .. }) || any(|n| n.by_input),
+            by_row: matches!(op, Op::Column(_) | Op::Input { levels: Some(_), .. } | Op::Question(_))
+                || any(|n| n.by_row),
+            by_input: matches!(op, Op::Input { .. } | Op::Question(_)) || any(|n| n.by_input),
             is_random: op.is_source() || any(|n| n.is_random),
             is_not_negative: self.is_not_negative(op, operands),
         };

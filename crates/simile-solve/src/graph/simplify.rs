@@ -12,7 +12,7 @@ const NEG_INF: f64 = f64::NEG_INFINITY;
 
 impl Graph {
     pub(super) fn simplified(&mut self, op: Op, operands: &[Id]) -> Option<Id> {
-        if operands.is_empty() || op.is_source() {
+        if operands.is_empty() || op.is_source() || matches!(op, Op::Question(_)) {
             return None;
         }
         if let Some(values) = operands.iter().map(|&id| self.constant(id)).collect::<Option<Vec<f64>>>() {

@@ -96,7 +96,7 @@ impl Solver<'_> {
         }
     }
 
-    fn over_orders(&mut self, event: &Event, test: Id) -> Solved {
+    pub(super) fn over_orders(&mut self, event: &Event, test: Id) -> Solved {
         let (Op::Binary(op), &[a, b]) = (self.g[test].op, &self.g[test].operands[..]) else {
             unreachable!("a comparison has two sides")
         };

@@ -12,17 +12,19 @@
 //! | ends in the least or greatest of independent values | comes from theirs (`race`) |
 //! | ends in one draw | is that distribution's density or mass |
 //!
-//! What no rule fits is a [`Core`].
+//! What no rule fits is a [`Core`]. If it is to be learned, `peel` takes off what it can, and asks about the rest.
 
 mod branch;
 mod core;
 mod invert;
+mod peel;
 mod race;
 mod set;
 
 pub use core::Core;
 
 use core::{Obstacle, Why};
+pub use peel::{Peeling, Questions};
 pub use set::{Point, Set};
 use simile_model::{BinaryOp, Family};
 
@@ -76,11 +78,13 @@ pub struct Solver<'g> {
     pub continuous: Vec<usize>,
     /// Columns, each with a test of whether a point mass that no parameter moves is at its recorded value.
     pub point_masses: Vec<(usize, Id)>,
+    /// Given if what cannot be solved is to be learned.
+    pub questions: Option<Questions>,
 }
 
 impl<'g> Solver<'g> {
     pub fn new(g: &'g mut Graph) -> Self {
-        Self { g, rules: 0, depth: 0, continuous: Vec::new(), point_masses: Vec::new() }
+        Self { g, rules: 0, depth: 0, continuous: Vec::new(), point_masses: Vec::new(), questions: None }
     }
 
     /// An expression with no draw in it. NaN stands for minus infinity.
@@ -88,11 +92,14 @@ impl<'g> Solver<'g> {
         if self.rules == MOST_RULES || self.depth == DEEPEST {
             return Err(Obstacle::new(Why::TooLong, &event.values(), &event));
         }
+        if self.questions.as_ref().is_some_and(|own| own.peeling == Peeling::Nothing) {
+            return self.ask(event);
+        }
         (self.rules, self.depth) = (self.rules + 1, self.depth + 1);
         let (mut sum, event) = self.settle(event);
         for part in self.independent_parts(event) {
             if self.g.constant(sum) != Some(f64::NEG_INFINITY) {
-                let ln_part = self.connected(part)?;
+                let ln_part = if self.questions.is_some() { self.peel(part) } else { self.connected(part) }?;
                 sum = self.g.add(sum, ln_part);
             }
         }

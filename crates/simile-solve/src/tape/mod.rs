@@ -13,6 +13,7 @@ use operations::{ARITY, Lanes};
 use stage::{Memory, Stage};
 
 use crate::graph::{Graph, Id, Op};
+use crate::{NO_ORACLE, Oracle};
 
 /// What `Op::Column` and `Op::Input` refer to, for all the rows.
 #[derive(Clone, Debug, Default)]
@@ -155,7 +156,7 @@ impl Tape {
         by_row.prepare(&self.by_row, self.width, with_slopes);
         self.constants.iter().for_each(|&(slot, value)| shared.values[slot] = value);
         self.scalars.iter().for_each(|&(slot, input)| shared.values[slot] = inputs[input]);
-        self.shared.forward(shared, 1);
+        self.shared.forward(shared, 1, NO_ORACLE);
         for &(slot, from) in &self.broadcasts {
             by_row.values[slot * self.width..][..self.width].fill(shared.values[from]);
         }
@@ -163,6 +164,11 @@ impl Tape {
 
     /// Evaluates the block of rows from `start`.
     pub fn forward(&self, inputs: &[f64], start: usize, scratch: &mut Scratch) {
+        self.forward_asking(inputs, start, scratch, NO_ORACLE);
+    }
+
+    /// The same, for an expression that may have questions in it.
+    pub fn forward_asking(&self, inputs: &[f64], start: usize, scratch: &mut Scratch, oracle: Oracle) {
         let length = self.width.min(self.rows - start);
         (scratch.start, scratch.length) = (start, length);
         let values = &mut scratch.by_row.values;
@@ -173,7 +179,7 @@ impl Tape {
             let lanes = values[slot * self.width..].iter_mut().zip(&places[start..][..length]);
             lanes.for_each(|(lane, &place)| *lane = inputs[place as usize]);
         }
-        self.by_row.forward(&mut scratch.by_row, length);
+        self.by_row.forward(&mut scratch.by_row, length, oracle);
     }
 
     /// A root's values in the block in hand.

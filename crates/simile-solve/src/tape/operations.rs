@@ -106,7 +106,9 @@ pub fn apply(op: Op, lanes: Lanes) {
             let mut law = Standard::new(family, [wanted[2], wanted[3]]);
             lanes.each(|[lo, hi, a, b]| law.shaped(a, b).ln_mass(lo, hi));
         }
-        Op::Const(_) | Op::Input { .. } | Op::Column(_) => unreachable!("a tape loads these itself"),
+        Op::Const(_) | Op::Input { .. } | Op::Column(_) | Op::Question(_) => {
+            unreachable!("a tape loads these itself")
+        }
         Op::Draw(..) | Op::Choice(_) | Op::Loop(_) | Op::AfterLoop(_) => {
             unreachable!("a solved expression holds no draw")
         }

@@ -3,12 +3,15 @@
 use simile_model::BinaryOp;
 
 use super::operations::{self, ARITY, Lanes};
+use crate::Oracle;
 use crate::graph::Op;
 
 #[derive(Clone, Debug, Default)]
 pub struct Stage {
     slots: usize,
     instructions: Vec<Instruction>,
+    /// How many derivatives they all have.
+    partials: usize,
 }
 
 /// Its operands' slots are below its own.
@@ -19,6 +22,10 @@ struct Instruction {
     operands: [usize; ARITY],
     /// Whether each operand depends on an input.
     is_active: [bool; ARITY],
+    /// The same two for a question, which has any number of operands.
+    asked: Vec<(usize, bool)>,
+    /// Where its derivatives start.
+    partials: usize,
 }
 
 /// Each slot has `width` lanes.
@@ -39,7 +46,7 @@ impl Memory {
         (self.width, self.with_slopes) = (width, with_slopes);
         grow(&mut self.values, stage.slots * width);
         if with_slopes {
-            grow(&mut self.partials, stage.instructions.len() * ARITY * width);
+            grow(&mut self.partials, stage.partials * width);
             grow(&mut self.adjoints, stage.slots * width);
             self.adjoints[..stage.slots * width].fill(0.0);
         }
@@ -70,7 +77,15 @@ impl Stage {
         operands: &[usize],
         mut is_active: impl Iterator<Item = bool>,
     ) {
+        let asked: Vec<(usize, bool)> = match op {
+            Op::Question(_) => operands.iter().copied().zip(&mut is_active).collect(),
+            _ => Vec::new(),
+        };
+        let partials = self.partials;
+        self.partials += asked.len().max(ARITY);
         self.instructions.push(Instruction {
+            asked,
+            partials,
             op,
             slot,
             operands: std::array::from_fn(|k| *operands.get(k).unwrap_or(&operands[0])),
@@ -78,15 +93,24 @@ impl Stage {
         });
     }
 
-    pub fn forward(&self, memory: &mut Memory, length: usize) {
+    pub fn forward(&self, memory: &mut Memory, length: usize, oracle: Oracle) {
         let width = memory.width;
-        for (index, instruction) in self.instructions.iter().enumerate() {
+        for instruction in &self.instructions {
             let (earlier, own) = memory.values.split_at_mut(instruction.slot * width);
+            let first = instruction.partials * width;
+            if let Op::Question(number) = instruction.op {
+                let operands: Vec<&[f64]> =
+                    instruction.asked.iter().map(|(slot, _)| &earlier[slot * width..][..length]).collect();
+                let partials = match memory.with_slopes {
+                    true => &mut memory.partials[first..][..operands.len() * length],
+                    false => &mut [],
+                };
+                oracle(number, &operands, &mut own[..length], partials);
+                continue;
+            }
             let operands = instruction.operands.map(|slot| &earlier[slot * width..][..length]);
             let (partials, wanted) = match memory.with_slopes && instruction.signs().is_none() {
-                true => {
-                    (&mut memory.partials[index * ARITY * width..][..ARITY * length], instruction.is_active)
-                }
+                true => (&mut memory.partials[first..][..ARITY * length], instruction.is_active),
                 false => (&mut [][..], [false; ARITY]),
             };
             operations::apply(instruction.op, Lanes { operands, out: &mut own[..length], partials, wanted });
@@ -96,16 +120,18 @@ impl Stage {
     /// Passes each instruction's adjoints on to its operands, and clears them for the next block.
     pub fn backward(&self, memory: &mut Memory, length: usize) {
         let width = memory.width;
-        for (index, instruction) in self.instructions.iter().enumerate().rev() {
+        for instruction in self.instructions.iter().rev() {
             let (earlier, own) = memory.adjoints.split_at_mut(instruction.slot * width);
             let own = &mut own[..length];
-            for k in (0..ARITY).filter(|&k| instruction.is_active[k]) {
-                let sums = earlier[instruction.operands[k] * width..][..length].iter_mut().zip(&*own);
+            let plain = instruction.operands.into_iter().zip(instruction.is_active).enumerate();
+            let operands = plain.chain(instruction.asked.iter().copied().enumerate());
+            for (k, (operand, _)) in operands.filter(|(_, (_, is_active))| *is_active) {
+                let sums = earlier[operand * width..][..length].iter_mut().zip(&*own);
                 if let Some(signs) = instruction.signs() {
                     sums.for_each(|(sum, adjoint)| *sum += signs[k] * adjoint);
                     continue;
                 }
-                let partials = &memory.partials[index * ARITY * width + k * length..][..length];
+                let partials = &memory.partials[instruction.partials * width + k * length..][..length];
                 // A branch that is not taken, or an open end, may hold infinities that count for nothing.
                 for ((sum, &adjoint), &partial) in sums.zip(partials) {
                     *sum += if (adjoint == 0.0) | (partial == 0.0) { 0.0 } else { adjoint * partial };

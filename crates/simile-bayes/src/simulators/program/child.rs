@@ -4,7 +4,7 @@
 use std::io::{BufReader, ErrorKind, Read, Write};
 use std::process::{ChildStdin, ChildStdout, Command, ExitStatus, Stdio};
 use std::sync::mpsc::{Receiver, RecvTimeoutError, Sender, channel};
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, OnceLock};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -29,6 +29,7 @@ pub(super) struct Child {
     process: std::process::Child,
     /// Dropping it closes the program's standard input.
     questions: Option<Sender<Question>>,
+    pub greeting: Arc<OnceLock<Greeting>>,
     /// The greeting comes first, as a reply with no columns.
     replies: Receiver<Reply>,
     /// The end of its standard error.
@@ -50,12 +51,14 @@ impl Child {
         let ((questions, asked), (answer, replies)) = (channel(), channel());
         let last_words = Arc::new(Mutex::new(Vec::new()));
         let (signature, heard) = (signature.clone(), last_words.clone());
+        let greeting = Arc::new(OnceLock::new());
+        let greeted = greeting.clone();
         let listener = thread::Builder::new()
-            .spawn(move || converse(stdin, stdout, &signature, &asked, &answer))
+            .spawn(move || converse(stdin, stdout, (&signature, &greeted), &asked, &answer))
             .and_then(|_| thread::Builder::new().spawn(move || listen(stderr, &heard)))
             .map_err(|error| Error::caused("cannot start threads", error))?;
         let (launch, questions) = (launch.clone(), Some(questions));
-        let mut child = Self { launch, process, questions, replies, last_words, listener };
+        let mut child = Self { launch, process, questions, greeting, replies, last_words, listener };
         child.wait_for("its greeting", patience)?;
         Ok(child)
     }
@@ -157,13 +160,13 @@ fn poll<T>(limit: Duration, mut look: impl FnMut() -> Option<T>) -> Option<T> {
 fn converse(
     mut stdin: ChildStdin,
     stdout: ChildStdout,
-    signature: &Signature,
+    (signature, greeted): (&Signature, &OnceLock<Greeting>),
     questions: &Receiver<Question>,
     replies: &Sender<Reply>,
 ) {
     let mut stdout = BufReader::with_capacity(BUFFER_BYTES, stdout);
     let greeting = match Greeting::read(&mut stdout, signature) {
-        Ok(greeting) => greeting,
+        Ok(greeting) => greeted.get_or_init(|| greeting),
         Err(fault) => return drop(replies.send(Err(fault))),
     };
     let _ = replies.send(Ok(Vec::new()));

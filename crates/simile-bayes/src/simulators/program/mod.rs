@@ -51,6 +51,8 @@ impl Launch {
 pub(crate) struct Program {
     launch: Launch,
     signature: Signature,
+    /// The first child's.
+    greeting: protocol::Greeting,
     state: Mutex<State>,
 }
 
@@ -66,8 +68,9 @@ impl Program {
     /// Starts the first child now, so that a wrong command is found before any work begins.
     pub fn start(launch: Launch, signature: &Signature) -> Result<Self> {
         let first = Child::start(&launch, signature, launch.timeout.unwrap_or(LEAST_PATIENCE))?;
+        let greeting = first.greeting.get().cloned().unwrap_or_default();
         let state = Mutex::new(State { idle: vec![first], spent: (0.0, 0.0), slowest: 0.0 });
-        Ok(Self { launch, signature: signature.clone(), state })
+        Ok(Self { launch, signature: signature.clone(), greeting, state })
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -80,20 +83,22 @@ impl Program {
         self.launch.timeout.unwrap_or(LEAST_PATIENCE.max(Duration::from_secs_f64(PATIENCE_FACTOR * expected)))
     }
 
-    fn ask(&self, request: &Request<'_>) -> Result<Columns> {
+    /// The requests have as many rows each.
+    fn ask(&self, requests: &[Request<'_>]) -> Result<Columns> {
+        let rows = requests[0].rows * requests.len();
         let idle = self.state().idle.pop();
         let mut child =
             idle.map_or_else(|| Child::start(&self.launch, &self.signature, self.patience(0)), Ok)?;
         let question = protocol::Question {
-            rows: request.rows,
-            seed: request.seed,
-            values: self.signature.values(request),
+            rows,
+            seed: requests[0].seed,
+            points: requests.iter().map(|request| self.signature.values(request)).collect(),
         };
         let start = Instant::now();
         // A child that has failed is dropped, and so never answers out of step.
-        let columns = child.ask(question, self.patience(request.rows))?;
+        let columns = child.ask(question, self.patience(rows))?;
         let (seconds, mut state) = (start.elapsed().as_secs_f64(), self.state());
-        state.spent = (state.spent.0 + seconds, state.spent.1 + request.rows as f64);
+        state.spent = (state.spent.0 + seconds, state.spent.1 + rows as f64);
         state.slowest = state.slowest.max(seconds);
         state.idle.push(child);
         Ok(columns)
@@ -102,7 +107,19 @@ impl Program {
 
 impl Simulator for Program {
     fn simulate(&self, request: &Request<'_>) -> std::result::Result<Columns, SimulatorError> {
-        self.ask(request).map_err(|error| SimulatorError::Failed(error.into()))
+        self.simulate_points(&[*request])
+    }
+
+    fn reads(&self) -> Option<Vec<usize>> {
+        Some(self.greeting.wanted.clone())
+    }
+
+    fn takes_arrays(&self) -> bool {
+        self.greeting.takes_arrays
+    }
+
+    fn simulate_points(&self, requests: &[Request<'_>]) -> std::result::Result<Columns, SimulatorError> {
+        self.ask(requests).map_err(|error| SimulatorError::Failed(error.into()))
     }
 }
 

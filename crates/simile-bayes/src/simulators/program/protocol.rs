@@ -16,8 +16,9 @@ const QUOTED_CHARS: usize = 80;
 pub(super) struct Question {
     pub rows: usize,
     pub seed: u64,
-    /// One for each input of the signature.
-    pub values: Vec<f64>,
+    /// The points among which the rows are shared out evenly, each with a value for every input of the signature.
+    /// There is only one, unless the program takes arrays.
+    pub points: Vec<Vec<f64>>,
 }
 
 #[derive(Debug, PartialEq)]
@@ -34,10 +35,12 @@ impl From<std::io::Error> for Fault {
 }
 
 /// What a program asked for in its first line.
+#[derive(Clone, Default)]
 pub(super) struct Greeting {
     is_binary: bool,
+    pub takes_arrays: bool,
     /// Positions among the inputs of the signature.
-    wanted: Vec<usize>,
+    pub wanted: Vec<usize>,
     columns: usize,
 }
 
@@ -48,7 +51,12 @@ impl Greeting {
         let words = shlex::split(line.trim_start_matches('\u{feff}')).unwrap_or_default();
         let words: Vec<&str> = words.iter().map(String::as_str).collect();
         let (format, names) = match &words[..] {
-            ["simile", VERSION, format @ ("text" | "binary"), names @ ..] => (*format, names),
+            [
+                "simile",
+                VERSION,
+                format @ ("text" | "binary" | "text-arrays" | "binary-arrays"),
+                names @ ..,
+            ] => (*format, names),
             ["simile", version, ..] if version.parse().is_ok_and(|version: u32| version > 1) => {
                 return Err(Fault::Wrong(format!(
                     "speaks version {version} of the protocol: upgrade SimILE"
@@ -72,12 +80,25 @@ impl Greeting {
             [] => (0..signature.primary).collect(),
             _ => names.iter().map(position).collect::<Result<_, _>>()?,
         };
-        Ok(Self { is_binary: format == "binary", wanted, columns: signature.columns.len() })
+        Ok(Self {
+            is_binary: format.starts_with("binary"),
+            takes_arrays: format.ends_with("arrays"),
+            wanted,
+            columns: signature.columns.len(),
+        })
     }
 
     pub fn request(&self, question: &Question) -> String {
-        let values: String =
-            self.wanted.iter().map(|&input| format!(" {}", Number(question.values[input]))).collect();
+        let of_input = |&input: &usize| match self.takes_arrays {
+            false => format!(" {}", Number(question.points[0][input])),
+            true => {
+                let repeats = question.rows / question.points.len();
+                let each =
+                    question.points.iter().map(|point| format!("{} ", Number(point[input])).repeat(repeats));
+                format!("\n{}", each.collect::<String>().trim_end())
+            }
+        };
+        let values: String = self.wanted.iter().map(of_input).collect();
         // 53 bits, which a language that has only doubles reads exactly.
         format!("{} {}{values}\n", question.rows, question.seed >> 11)
     }
@@ -190,7 +211,7 @@ mod tests {
     use super::*;
 
     fn reply(is_binary: bool, mut bytes: &[u8]) -> Result<Columns, Fault> {
-        Greeting { is_binary, wanted: Vec::new(), columns: 2 }.read_reply(&mut bytes, 2)
+        Greeting { is_binary, columns: 2, ..Greeting::default() }.read_reply(&mut bytes, 2)
     }
 
     #[test]

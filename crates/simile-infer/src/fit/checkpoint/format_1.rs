@@ -124,7 +124,7 @@ impl Format1 {
             State::Emulation { saved, .. } => (saved.map(|saved| saved.emulator), None),
         };
         Checkpoint {
-            lasting: Lasting { settings, simulations, emulator, sampling, nuts: None },
+            lasting: Lasting { settings, simulations, emulator, sampling, nuts: None, learned: None },
             scratch: None,
         }
     }

@@ -15,16 +15,17 @@ use serde::{Deserialize, Serialize};
 
 use super::Fit;
 use super::emulation::Trial;
+use super::learning::Learning;
 use super::restart::Restarts;
 use super::run::Sampler;
-use crate::exec::{Problem, Result};
+use crate::exec::{FitError, Problem, Result};
 use crate::fit::Settings;
-use crate::likelihood::emulated::Emulator;
+use crate::likelihood::learned::Densities;
 use crate::sample::Draws;
 use crate::verdict::Breach;
 
 /// Raise this with any change to the working types, or to what a step makes of them or of a job.
-pub const SCRATCH_VERSION: u32 = 2;
+pub const SCRATCH_VERSION: u32 = 3;
 
 const DRAWS_KEPT: &str =
     "the run was saved by another release. Its draws are all kept, and their checks are made again";
@@ -40,6 +41,11 @@ impl Checkpoint {
     /// As the run was last asked for.
     pub fn settings(&self) -> &Settings {
         &self.lasting.settings
+    }
+
+    /// Once the likelihood has been learned.
+    pub fn densities(&self) -> Option<Arc<Densities>> {
+        self.lasting.learned.as_ref().map(|record| record.densities.clone())
     }
 
     /// As a release that cannot use the scratch part sees it.
@@ -58,6 +64,7 @@ impl Fit {
             emulator: self.emulator().cloned(),
             sampling: lasting::store(self),
             nuts: self.hamiltonian.as_deref().and_then(nuts::store),
+            learned: self.learning.as_ref().filter(|own| own.is_ready()).map(|own| own.record.clone()),
         };
         Checkpoint {
             lasting,
@@ -67,8 +74,14 @@ impl Fit {
 
     /// The fit and, if its scratch part could not be used, what that means for the user.
     pub fn restore(problem: &Problem, checkpoint: Checkpoint) -> Result<(Self, Option<&'static str>)> {
-        let Checkpoint { lasting: Lasting { settings, simulations, emulator, sampling, nuts }, scratch } =
-            checkpoint;
+        let Checkpoint {
+            lasting: Lasting { settings, simulations, emulator, sampling, nuts, learned },
+            scratch,
+        } = checkpoint;
+        if learned.as_ref().is_some_and(|record| !record.densities.suit(problem)) {
+            let message = "the run's learned densities were made for another simulator. Supply the same one, or fit again";
+            return Err(FitError::Input(message.into()));
+        }
         let scratch = scratch.filter(|(version, _)| *version == SCRATCH_VERSION);
         if let Some(mut fit) =
             scratch.and_then(|(_, value)| ciborium::from_reader::<Self, _>(&value.as_bytes()?[..]).ok())
@@ -88,27 +101,18 @@ impl Fit {
             }
             return Ok((fit, None));
         }
+        let learning = learned.map(|record| Box::new(Learning::of(problem, record)));
         if let Some(stored) = nuts {
-            let fit = Self { simulations, gradient_free: None, ..Self::new(problem, settings)? };
+            let fit = Self { simulations, gradient_free: None, learning, ..Self::new(problem, settings)? };
             let hamiltonian = Some(Box::new(nuts::restore(&fit.context(problem), stored)?));
             return Ok((Self { hamiltonian, ..fit }, Some(DRAWS_KEPT)));
         }
-        Self::from_lasting(problem, settings, simulations, emulator, sampling)
-    }
-
-    fn from_lasting(
-        problem: &Problem,
-        settings: Settings,
-        simulations: u64,
-        emulator: Option<Arc<Emulator>>,
-        sampling: Option<schema::Sampling>,
-    ) -> Result<(Self, Option<&'static str>)> {
         let mut fit = Self { simulations, ..Self::reusing(problem, settings, emulator)? };
         let Some(mut sampling) = sampling else {
             let notice = "the run was saved by another release before its first draw, so its start and warm-up are done again";
             return Ok((fit, Some(notice)));
         };
-        (fit.restarts, fit.hamiltonian) = (Restarts::barred(), None);
+        (fit.restarts, fit.hamiltonian, fit.learning) = (Restarts::barred(), None, learning);
         if let Some((emulation, saved)) =
             fit.emulation.as_mut().and_then(|own| own.saved.clone().map(|saved| (own, saved)))
         {

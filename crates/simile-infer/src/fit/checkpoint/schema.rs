@@ -1,12 +1,13 @@
 //! The lasting part of a checkpoint of format 2. Every later release must read these, so a field may be added only
-//! with a default, and none may change. They hold no working type but the settings and the emulator, whose own
-//! stored forms last too.
+//! with a default, and none may change. They hold no working type but the settings, the emulator and what was
+//! learned, whose own stored forms last too.
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use crate::fit::Settings;
+use crate::fit::learning::Record;
 use crate::likelihood::emulated::Emulator;
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -20,6 +21,9 @@ pub struct Lasting {
     /// In place of that, for the no-U-turn sampler.
     #[serde(default)]
     pub nuts: Option<StoredNuts>,
+    /// Once the likelihood has been learned.
+    #[serde(default)]
+    pub learned: Option<Record>,
 }
 
 /// The kept draws, and the frozen sampler. Each chain goes on from its last draw.

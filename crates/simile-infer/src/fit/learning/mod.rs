@@ -1,0 +1,373 @@
+//! The rounds of a learned fit. First the *approach*: a swarm of points goes from the prior to the posterior, on
+//! rough densities that are fitted round it as it goes. Then *refinement*: simulations and capacity are added until
+//! the checks pass, or no more can be had.
+
+mod choice;
+mod outcome;
+mod stock;
+
+use std::sync::Arc;
+
+pub use choice::{USUAL_ESTIMATES, counting_work, is_worth_counting};
+pub use outcome::{LearningChecks, Tally};
+use serde::{Deserialize, Serialize};
+use stock::Stock;
+
+use super::hamiltonian::{no_start, on_tempered_surface};
+use super::run::Context;
+use crate::exec::{LearnedTerm, Problem, Result, Runner};
+use crate::likelihood::Target;
+use crate::likelihood::learned::{CAPACITIES, Densities, Design, Effort, Frequencies, Learned, Twist};
+use crate::math::stream::Stream;
+use crate::sample::Draws;
+use crate::start::{Change, Swarm};
+use crate::verdict::{Cost, Judges};
+
+/// The power first makes the data weigh as much as this many rows, and then grows by at most the second number. A
+/// density's error weighs as much as the rows do, so a rough one cannot then rule out a mode.
+const POWERS: (f64, f64) = (2.0, 5.0);
+const MOST_ROUNDS: usize = 40;
+/// A round's simulations: for each input, for each row that the power stands for, and at most.
+const ROUND_SIZES: (f64, f64, f64) = (3000.0, 100.0, 2e6);
+/// The swarm has come to rest if it changes no more than this.
+const AT_REST: Change = Change { shrinkage: 3.0, shift: 2.5 };
+/// N simulations leave the posterior of n rows off by about √(3 n / N) standard deviations: 0.04 at the first number
+/// for each row. The second is the least.
+const FIRST_SIZE: (f64, f64) = (2000.0, 2e5);
+/// The least and the most by which a refinement multiplies them.
+const GROWTH: (f64, f64) = (2.5, 10.0);
+/// Fresh simulations for a check, as a share of those that were learned from.
+const FRESH_SHARE: f64 = 0.3;
+const MOST_REFINEMENTS: usize = 6;
+/// Without a budget: the most work for a core, in simulations of a short body. About a minute's.
+const MOST_WORK: f64 = 2e10;
+/// The most simulations for a core, and for one whose simulations must each be held in memory.
+const MOST_SIMULATIONS: (f64, f64) = (5e8, 1.5e7);
+/// Of a budget: the most for one round, for all of them, and for all of the learning. The rest is for the last checks.
+const BUDGET_SHARES: (f64, f64, f64) = (0.02, 0.4, 0.96);
+/// Refinement aims for this share of the cost that is tolerated, since the kept draws will measure it again.
+const AIM: f64 = 0.75;
+const FIRST_CAPACITY: usize = 2;
+const ROUGH: Effort = Effort { tolerance: 1e-3, rounds: 6 };
+/// A mean error e in the log density of n rows moves their posterior by about √(e n / 5) standard deviations over a
+/// design of the usual width. Training stops when it gains less than this over n, which is worth 0.03.
+const FINE: Effort = Effort { tolerance: 4e-3, rounds: 12 };
+/// The draws at which the cost is measured in the end.
+const JUDGED_DRAWS: usize = 400;
+/// How often kept draws may be dropped because their checks failed.
+const MOST_RESTARTS: usize = 2;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Learning {
+    pub swarm: Swarm,
+    stage: Stage,
+    /// The ones that the densities were fitted to.
+    designs: Vec<Design>,
+    pub record: Record,
+    /// Whether the swarm is to hold its power for a round, because it is still on the move.
+    is_moving: bool,
+    /// Whether it has come to rest at the full power, after which no density is rough.
+    has_arrived: bool,
+    judges: Option<Arc<Judges>>,
+    /// What the next refinement is to have: a multiple of the first one's simulations, and a capacity.
+    next: (f64, usize),
+    restarts: usize,
+    #[serde(skip)]
+    stock: Stock,
+}
+
+/// What has been learned, and how well. Its stored form lasts.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Record {
+    pub densities: Arc<Densities>,
+    pub rounds: usize,
+    pub refinements: usize,
+    pub cost: Option<Cost>,
+    /// For each density and head, in the last fresh simulations.
+    pub frequencies: Vec<Vec<Frequencies>>,
+    /// Whether the budget kept the fit from simulations that it wanted.
+    pub is_short: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+enum Stage {
+    Approach,
+    Refinement,
+    Sampling,
+    Checked,
+}
+
+impl Learning {
+    pub fn new(problem: &Problem, stream: Stream) -> Self {
+        let (designs, record, is_moving, has_arrived, judges, restarts, stock) = Default::default();
+        let swarm = Swarm::from_prior(problem, stream.named("prior"));
+        Self {
+            swarm,
+            stage: Stage::Approach,
+            designs,
+            record,
+            is_moving,
+            has_arrived,
+            judges,
+            next: (1.0, FIRST_CAPACITY),
+            restarts,
+            stock,
+        }
+    }
+
+    /// One that is over.
+    pub fn of(problem: &Problem, record: Record) -> Self {
+        Self { record, stage: Stage::Checked, ..Self::new(problem, Stream::new(0)) }
+    }
+
+    pub fn is_ready(&self) -> bool {
+        matches!(self.stage, Stage::Sampling | Stage::Checked)
+    }
+
+    pub fn is_checked(&self) -> bool {
+        self.stage == Stage::Checked
+    }
+
+    /// One round. After an error the state is as it was.
+    pub fn step(&mut self, runner: &mut Runner, context: &Context, has_gradients: bool) -> Result<()> {
+        let stream = context.stream.named("learning").child(self.record.rounds + self.record.refinements);
+        let mut next = Self { stock: std::mem::take(&mut self.stock), ..self.clone() };
+        let follow = |swarm: &Swarm, densities: &Densities, power: f64, runner: &Runner| {
+            let (problem, stream) = (context.problem, stream.named("swarm"));
+            let learned = Learned { problem, densities };
+            let target = Target::known(problem).times(&learned);
+            let moved = match has_gradients {
+                true => on_tempered_surface(problem, &target, power, |surface| {
+                    swarm.follow(surface, runner.host, power, stream)
+                }),
+                false => swarm.anneal((problem, &target), runner.host, power, stream),
+            };
+            moved?.ok_or_else(|| no_start(problem))
+        };
+        match self.stage {
+            Stage::Approach => next.approach(runner, context, follow, stream)?,
+            _ => next.refine(runner, context, follow, stream)?,
+        }
+        runner.note_best(&next.swarm.middle());
+        if next.is_ready() {
+            next.stock.set_aside();
+        }
+        *self = next;
+        Ok(())
+    }
+
+    fn approach(
+        &mut self,
+        runner: &mut Runner,
+        context: &Context,
+        follow: impl Follow,
+        stream: Stream,
+    ) -> Result<()> {
+        let (problem, units) = (context.problem, units(context.problem));
+        let first = POWERS.0.max(0.25 * problem.dimension() as f64) / units;
+        let budget = context.settings.budget.map_or(f64::INFINITY, |budget| budget as f64);
+        let is_last =
+            self.record.rounds + 1 >= MOST_ROUNDS || runner.simulations() as f64 >= BUDGET_SHARES.1 * budget;
+        let growth = if self.is_moving { 1.0 } else { POWERS.1 };
+        let power = if is_last { 1.0 } else { (growth * self.swarm.power).max(first).min(1.0) };
+        runner.report("learning the likelihood", Some((1.0 - power.ln() / first.min(0.5).ln()).max(0.0)));
+
+        let size = |term: &LearnedTerm, core: usize| {
+            (ROUND_SIZES.0 * (term.cores[core].inputs + 1) as f64)
+                .max(ROUND_SIZES.1 * power * term.units())
+                .min(ROUND_SIZES.2)
+        };
+        let sizes =
+            problem.cores().into_iter().map(|(term, core)| size(&problem.learned[term], core)).collect();
+        let design = self.design(
+            problem,
+            within(problem, sizes, (BUDGET_SHARES.0 * budget).min(left(runner, context))).0,
+            stream,
+        );
+        // Earlier rounds still tell of the region that they share with this one.
+        self.designs.retain(|old| old.sizes.iter().all(|size| *size as f64 <= ROUND_SIZES.2));
+        self.designs.drain(..self.designs.len().saturating_sub(2));
+        let mut densities = self.stock.lay_out(
+            runner,
+            &self.designs,
+            &design,
+            (&self.swarm.points(), !is_last && !self.has_arrived),
+            stream,
+        )?;
+        let capacity = usize::from(power * units > 100.0);
+        self.stock.fit(&mut densities, Some(capacity), ROUGH, runner.host, stream.named("rough"))?;
+        let swarm = follow(&self.swarm, &densities, power, runner)?;
+
+        let change = swarm.change_from(&self.swarm);
+        let is_at_rest = change.shrinkage
+            <= AT_REST.shrinkage * (power / self.swarm.power.max(first)).sqrt().clamp(1.0, 1.5)
+            && change.shift <= AT_REST.shift;
+        let has_arrived = is_at_rest && swarm.power == 1.0 && self.swarm.power == 1.0;
+        self.has_arrived |= has_arrived;
+        if is_last || has_arrived && !densities.are_rough() {
+            self.stage = Stage::Refinement;
+        }
+        self.designs.push(design);
+        (self.swarm, self.is_moving, self.judges) = (swarm, !is_at_rest && self.swarm.power > 0.0, None);
+        (self.record.densities, self.record.rounds) = (Arc::new(densities), self.record.rounds + 1);
+        Ok(())
+    }
+
+    fn refine(
+        &mut self,
+        runner: &mut Runner,
+        context: &Context,
+        follow: impl Follow,
+        stream: Stream,
+    ) -> Result<()> {
+        let (problem, (multiple, capacity)) = (context.problem, self.next);
+        runner.report("refining the learned likelihood", None);
+        let mut densities = (*self.record.densities).clone();
+        self.stock.restore(runner, &self.designs, &densities)?;
+        let had = self.stock.sizes();
+        let wanted = self.wanted(context, multiple);
+        let more = wanted.iter().zip(&had).map(|(wanted, had)| (wanted - had).max(0.0)).collect();
+        let (more, is_short) = within(problem, more, left(runner, context) / (1.0 + FRESH_SHARE));
+        let design = self.design(problem, more, stream);
+        self.stock.add(runner, &design, &densities)?;
+        self.designs.push(design);
+
+        // The rival has the capacity below. Networks that the last refinement fitted go on from there.
+        let (mut rival, starts) = match &self.judges {
+            None => (densities.clone(), [Some(capacity - 1), Some(capacity)]),
+            Some(judges) if densities.has_capacity(capacity) => ((*judges.rival).clone(), [None, None]),
+            Some(_) => (densities.clone(), [None, Some(capacity)]),
+        };
+        let effort = Effort { tolerance: FINE.tolerance / units(problem).max(100.0), ..FINE };
+        self.stock.fit(&mut rival, starts[0], effort, runner.host, stream.named("rival"))?;
+        self.stock.fit(&mut densities, starts[1], effort, runner.host, stream.named("fine"))?;
+        self.swarm = follow(&self.swarm, &densities, 1.0, runner)?;
+
+        runner.report("checking the learned likelihood", None);
+        let perturbed = self.stock.perturbed(&densities, stream.named("noise"));
+        let fresh = self.stock.sizes().iter().map(|size| FRESH_SHARE * size).collect();
+        let fresh = Design {
+            widening: 1.0,
+            ..self.design(problem, within(problem, fresh, left(runner, context)).0, stream.named("fresh"))
+        };
+        let frequencies = self.stock.compare(runner, &fresh, &densities)?;
+        let is_enough = fresh.sizes.iter().all(|size| *size > FEWEST);
+        let recalibrated =
+            densities.twisted(|density, head| Twist::Recalibrated(frequencies[density][head].clone()));
+        self.designs.push(fresh);
+        let judges =
+            Judges { perturbed, rival: Arc::new(rival), recalibrated: is_enough.then_some(recalibrated) };
+        let cost = judges.cost(problem, &densities, &self.swarm.points());
+
+        self.judges = Some(Arc::new(judges));
+        let (rounds, refinements) = (self.record.rounds, self.record.refinements + 1);
+        self.record =
+            Record { densities: Arc::new(densities), rounds, refinements, cost: None, frequencies, is_short };
+        self.stage = if cost.is_within(AIM) { Stage::Sampling } else { self.remedy(runner, context, &cost) };
+        self.record.cost = Some(cost);
+        Ok(())
+    }
+
+    /// Measures the cost at the kept draws. Returns whether they must be dropped, since learning goes on.
+    pub fn check(&mut self, runner: &mut Runner, context: &Context, draws: &Draws) -> bool {
+        runner.report("checking the learned likelihood", None);
+        self.stage = Stage::Checked;
+        let Some(judges) = &self.judges else { return false };
+        let dimension = context.problem.dimension();
+        let cost = judges.cost(
+            context.problem,
+            &self.record.densities,
+            &draws.thinned(JUDGED_DRAWS.max(2 * dimension).min(4 * JUDGED_DRAWS)),
+        );
+        if !cost.is_within(1.0) && self.restarts < MOST_RESTARTS {
+            let stage = self.remedy(runner, context, &cost);
+            if stage != Stage::Sampling {
+                let chains = draws.traces().iter().map(|trace| trace.points.chunks(dimension).rev());
+                let every = (draws.per_chain() * draws.chains()).div_ceil(self.swarm.points().len());
+                self.swarm = self
+                    .swarm
+                    .at(chains.map(|chain| chain.step_by(every).map(<[f64]>::to_vec).collect()).collect());
+                (self.stage, self.restarts) = (stage, self.restarts + 1);
+            }
+        }
+        self.record.cost = Some(cost);
+        if self.is_checked() {
+            (self.judges, self.designs, self.stock) = Default::default();
+        }
+        !self.is_checked()
+    }
+
+    /// Sets what the next round is to add, and returns its stage. Sampling, if nothing would help.
+    fn remedy(&mut self, runner: &Runner, context: &Context, cost: &Cost) -> Stage {
+        let (multiple, capacity) = self.next;
+        let [now, most] =
+            [multiple, f64::INFINITY].map(|multiple| self.wanted(context, multiple).iter().sum::<f64>());
+        // A check on much fewer fresh simulations than the last would say nothing new.
+        self.record.is_short |= left(runner, context) < FRESH_SHARE * now;
+        if self.record.is_short || self.record.refinements >= MOST_REFINEMENTS {
+            return Stage::Sampling;
+        }
+        if cost.is_outside() {
+            return if self.record.rounds < MOST_ROUNDS { Stage::Approach } else { Stage::Sampling };
+        }
+        let room = most / now;
+        if cost.depth() > room.ln() + 3.0 {
+            return Stage::Sampling;
+        }
+        let misfit = cost.capacity.max(cost.bias.unwrap_or(0.0));
+        let adds_capacity =
+            misfit > 2.0 * cost.noise.max(0.5 * cost.thinness) && capacity + 1 < CAPACITIES.len();
+        let is_only_misfit = Cost { capacity: 0.0, bias: Some(0.0), ..cost.clone() }.is_within(0.5 * AIM);
+        let adds_simulations = room > 1.2 && !is_only_misfit;
+        // Noise falls as the root of the simulations, at best.
+        let growth = (2.0 * (Cost::NOISE_BOUND * cost.noise / (AIM * Cost::TOLERANCE)).powi(2))
+            .clamp(GROWTH.0, GROWTH.1);
+        self.next =
+            (multiple * if adds_simulations { growth } else { 1.0 }, capacity + usize::from(adds_capacity));
+        if adds_capacity || adds_simulations { Stage::Refinement } else { Stage::Sampling }
+    }
+
+    /// The simulations for each core, at so many times the first refinement's.
+    fn wanted(&self, context: &Context, multiple: f64) -> Vec<f64> {
+        let of_core = |((term, _), density): ((usize, usize), &crate::likelihood::learned::Density)| {
+            let term = &context.problem.learned[term];
+            let work = term.supply.work().min(1e4) * term.simulations_per_row as f64;
+            let by_work = if context.settings.budget.is_some() { f64::INFINITY } else { MOST_WORK / work };
+            let by_memory = if density.shares_features() { MOST_SIMULATIONS.0 } else { MOST_SIMULATIONS.1 };
+            (multiple * (FIRST_SIZE.0 * term.units()).max(FIRST_SIZE.1)).min(by_work).min(by_memory)
+        };
+        context.problem.cores().into_iter().zip(&self.record.densities.0).map(of_core).collect()
+    }
+
+    /// Midway, in logs, between the width of the swarm and that of one row's likelihood. A narrower design would not
+    /// show the slopes, and a wider one would spend the network on what does not matter.
+    fn design(&self, problem: &Problem, sizes: Vec<usize>, stream: Stream) -> Design {
+        let rows = self.swarm.power * units(problem);
+        let widening = if rows == 0.0 { 1.2 } else { rows.powf(0.25).clamp(2.0, 8.0) };
+        Design { modes: self.swarm.modes.clone(), widening, sizes, stream: stream.named("design") }
+    }
+}
+
+/// Takes a swarm to a power of the likelihood that some densities give.
+trait Follow: Fn(&Swarm, &Densities, f64, &Runner) -> Result<Swarm> {}
+impl<F: Fn(&Swarm, &Densities, f64, &Runner) -> Result<Swarm>> Follow for F {}
+
+/// A check needs more fresh simulations than this.
+const FEWEST: usize = 100;
+
+fn units(problem: &Problem) -> f64 {
+    problem.learned.iter().map(LearnedTerm::units).sum()
+}
+
+/// What learning may still take of the budget.
+fn left(runner: &Runner, context: &Context) -> f64 {
+    let left = |budget: u64| (BUDGET_SHARES.2 * budget as f64 - runner.simulations() as f64).max(0.0);
+    context.settings.budget.map_or(f64::INFINITY, left)
+}
+
+/// Rows for each core, cut down alike to so many simulations in all, and whether they were.
+fn within(problem: &Problem, sizes: Vec<f64>, most: f64) -> (Vec<usize>, bool) {
+    let each = problem.cores().into_iter().map(|(term, _)| problem.learned[term].simulations_per_row as f64);
+    let share = (most / sizes.iter().zip(each).map(|(size, each)| size * each).sum::<f64>()).min(1.0);
+    (sizes.iter().map(|size| (share * size) as usize).collect(), share < 1.0)
+}

@@ -1,0 +1,120 @@
+//! The learned factor: a density for each core, fitted to simulations, and evaluated with its gradient.
+//!
+//! A core's `density` is a chain of `head`s, one for each output given those before it. A head's `network` reads the
+//! inputs and gives the shares of the output's point masses, and a mixture of normals for the rest of its `support`.
+
+mod answer;
+mod cell;
+mod density;
+mod design;
+mod examples;
+mod frame;
+mod head;
+mod network;
+mod probes;
+mod recalibration;
+mod regression;
+mod support;
+mod training;
+mod warp;
+
+use std::ops::Deref;
+
+pub use density::Density;
+pub use design::{Design, Simulated};
+pub use examples::Examples;
+pub use head::Twist;
+pub use network::CAPACITIES;
+pub use recalibration::Frequencies;
+use serde::{Deserialize, Serialize};
+pub use support::Atom;
+pub use training::{Effort, perturbations, train};
+
+use crate::exec::{Counted, Oracle, Problem, SimulatorError};
+use crate::likelihood::{Factor, LogValue};
+use crate::math::stream::Stream;
+
+/// A density for each core of each learned term. Its stored form lasts.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Densities(pub(crate) Vec<Density>);
+
+/// The likelihood of all the learned terms.
+pub struct Learned<'a, D> {
+    pub problem: &'a Problem,
+    pub densities: D,
+}
+
+impl Problem {
+    /// The term and the number of every core, in the order of [`Densities`].
+    pub(crate) fn cores(&self) -> Vec<(usize, usize)> {
+        let of_term = |(index, term): (usize, &crate::exec::LearnedTerm)| {
+            (0..term.cores.len()).map(move |core| (index, core))
+        };
+        self.learned.iter().enumerate().flat_map(of_term).collect()
+    }
+}
+
+impl Densities {
+    /// Whether they were learned for terms that were cut into cores as these are.
+    pub fn suit(&self, problem: &Problem) -> bool {
+        problem.cores().len() == self.0.len()
+            && problem.cores().into_iter().zip(&self.0).all(|(place, density)| density.suits(problem, place))
+    }
+
+    pub fn are_rough(&self) -> bool {
+        self.0.iter().flat_map(|density| &density.supports).any(support::Support::is_rough)
+    }
+
+    pub fn has_capacity(&self, capacity: usize) -> bool {
+        self.0.iter().flat_map(|density| &density.heads).all(|head| head.capacity == capacity)
+    }
+
+    /// The same with a change to each head, which is given with its density's position and its own.
+    pub(crate) fn twisted(&self, twist: impl Fn(usize, usize) -> Twist) -> Self {
+        let mut twisted = self.clone();
+        for (index, density) in twisted.0.iter_mut().enumerate() {
+            (0..).zip(&mut density.heads).for_each(|(place, head)| head.twist = twist(index, place));
+        }
+        twisted
+    }
+
+    /// The same with no penalty for inputs outside the design.
+    pub fn unfenced(&self) -> Self {
+        let mut unfenced = self.clone();
+        unfenced.0.iter_mut().for_each(|density| density.frame.fence.clear());
+        unfenced
+    }
+}
+
+impl<D: Deref<Target = Densities>> Learned<'_, D> {
+    pub fn log_likelihood(&self, parameters: &[f64], mut slopes: Option<&mut [f64]>) -> f64 {
+        let of_term = |term: usize| {
+            let formula = &self.problem.learned[term].formula;
+            self.asking(term, |oracle| formula.log_likelihood(parameters, slopes.as_deref_mut(), oracle))
+        };
+        (0..self.problem.learned.len()).map(of_term).sum()
+    }
+
+    /// For one unit of each row of a term.
+    pub fn pointwise(&self, term: usize, parameters: &[f64]) -> Vec<f64> {
+        self.asking(term, |oracle| self.problem.learned[term].formula.pointwise(parameters, oracle))
+    }
+
+    fn asking<T>(&self, term: usize, work: impl FnOnce(Oracle) -> T) -> T {
+        let first: usize = self.problem.learned[..term].iter().map(|earlier| earlier.cores.len()).sum();
+        work(&|number, operands, ln_probabilities, partials| {
+            let question = &self.problem.learned[term].questions[number];
+            self.densities.0[first + question.core].answer(number, operands, ln_probabilities, partials);
+        })
+    }
+}
+
+impl<D: Deref<Target = Densities> + Sync> Factor for Learned<'_, D> {
+    fn value(&self, parameters: &[f64], _: &[Counted], _: Stream) -> Result<LogValue, SimulatorError> {
+        Ok(LogValue::exact(self.log_likelihood(parameters, None)))
+    }
+
+    fn gradient(&self, parameters: &[f64], slopes: &mut [f64]) -> Option<f64> {
+        Some(self.log_likelihood(parameters, Some(slopes)))
+    }
+}

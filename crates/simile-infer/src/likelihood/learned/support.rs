@@ -1,0 +1,316 @@
+//! The values that one output takes: some point masses, and the rest, which may lie on a lattice.
+
+use rand::Rng as _;
+use rand_distr::StandardNormal;
+use serde::{Deserialize, Serialize};
+
+use super::probes::Ask;
+use super::regression::line;
+use super::warp::{Base, Warp, robust_sd};
+use crate::likelihood::counted::cells::Lattice;
+use crate::math::numeric::{mean, median, quantile, sorted};
+use crate::math::stream::Rng;
+
+/// With no more distinct values than this, each gets a share of its own.
+const MOST_CLASSES: usize = 16;
+const MOST_MASSES: usize = 6;
+/// A lattice with more steps than this in a standard deviation is fitted as if it were continuous. That adds a
+/// twelfth of the reciprocal's square, or 3e-5, to the variance.
+const FINE_STEPS: f64 = 50.0;
+/// With fewer steps than this in a standard deviation the values are counts, and data between them are mistakes.
+const FEWEST_STEPS: f64 = 3.0;
+/// The gain in mean log density for which a bend in the scale is worth while. Columns that follow each other closely
+/// are easiest to learn on the same scale, so a near tie must not part them.
+const WORTH_A_BEND: f64 = 0.03;
+/// A density is rough if this share of its simulations lies beyond the data by more than their own range.
+const FAR_SHARE: f64 = 0.03;
+/// The noise that is added for a rough density, in standard deviations of the data.
+const BLUR: f64 = 0.2;
+/// A context is cut off this many standard deviations out, and the end of a range at the second.
+const REACH: (f64, f64) = (12.0, 4.0);
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Atom {
+    At(f64),
+    /// At the value of this input, as a limit is.
+    Input(usize),
+    /// Failures, and whatever else has no place.
+    Other,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Support {
+    pub atoms: Vec<Atom>,
+    pub rest: Option<Rest>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Rest {
+    pub warp: Warp,
+    /// The origin and the unit of a lattice.
+    pub steps: Option<[f64; 2]>,
+    /// Whether each simulation stands for the whole of its step.
+    pub is_coarse: bool,
+    /// Whether the data lie on the lattice. If not, they are taken as rounded to its step.
+    pub holds_data: bool,
+    /// The width of the cell round a recorded value.
+    pub resolution: f64,
+    /// For a rough density: the warped values beyond which a simulation counts as infinite. The others are blurred.
+    pub window: Option<[f64; 2]>,
+}
+
+/// One simulation, with its inputs as they are and as regressors.
+pub struct Case<'a> {
+    pub value: f64,
+    pub inputs: &'a [f64],
+    pub regressors: &'a [f64],
+}
+
+/// What the rows ask of an output.
+#[derive(Default)]
+pub struct Asks {
+    pub values: Vec<Ask>,
+    /// Whether some move with the parameters.
+    pub are_moving: bool,
+    /// Those of values and of ranges.
+    pub ends: Vec<f64>,
+}
+
+impl Atom {
+    pub fn value(self, input: impl Fn(usize) -> f64) -> f64 {
+        match self {
+            Self::At(x) => x,
+            Self::Input(index) => input(index),
+            Self::Other => f64::NAN,
+        }
+    }
+}
+
+impl Support {
+    /// It is made rough if that is allowed, and many simulations lie far from the data. A vague prior makes values of
+    /// every size and spread, and a network would spend itself on those. A rough density says only that they miss.
+    pub fn new(cases: &[Case], asks: &Asks, may_be_rough: bool) -> Self {
+        let values = sorted(cases.iter().map(|case| case.value + 0.0));
+        let runs: Vec<(f64, usize)> = values.chunk_by(|a, b| a == b).map(|run| (run[0], run.len())).collect();
+        if runs.len() <= MOST_CLASSES && runs.iter().all(|run| run.1 > 2) {
+            return Self::of_classes(&runs, asks);
+        }
+        let lattice = lattice(&runs);
+        let mut support = Self { atoms: masses(cases, &runs, lattice), rest: None };
+        let rest: Vec<&Case> =
+            cases.iter().filter(|case| support.atom(case.value, case.inputs).is_none()).collect();
+        let rest: Vec<&Case> = rest.into_iter().filter(|case| case.value.is_finite()).collect();
+        let mut rest = Rest::new(&rest, asks, lattice, &support.atoms);
+        if let Some((warp, window)) = window(&values, asks, rest.warp.base).filter(|_| may_be_rough) {
+            (rest.warp, rest.window) = (warp, Some(window));
+            let ends = [f64::NEG_INFINITY, f64::INFINITY].map(Atom::At);
+            support.atoms.retain(|atom| !ends.contains(atom));
+            support.atoms.extend(ends);
+        }
+        support.rest = Some(rest);
+        support.atoms.extend((values.len() < cases.len()).then_some(Atom::Other));
+        support
+    }
+
+    /// A value that the data have and the simulations lack gets a class too, so that more simulations can fill it.
+    fn of_classes(runs: &[(f64, usize)], asks: &Asks) -> Self {
+        let mut values: Vec<f64> = runs.iter().map(|run| run.0).collect();
+        for ask in asks.values.iter().filter(|_| !asks.are_moving) {
+            if values.len() < 2 * MOST_CLASSES
+                && !values.iter().any(|x| ask.holds(*x))
+                && ask.middle().is_finite()
+            {
+                values.push(ask.middle());
+            }
+        }
+        Self { atoms: values.into_iter().map(Atom::At).chain([Atom::Other]).collect(), rest: None }
+    }
+
+    /// The point masses, and then the rest.
+    pub fn classes(&self) -> usize {
+        self.atoms.len() + usize::from(self.rest.is_some())
+    }
+
+    /// The classes, unless there is only one.
+    pub fn gates(&self) -> usize {
+        if self.classes() > 1 { self.classes() } else { 0 }
+    }
+
+    pub fn is_rough(&self) -> bool {
+        self.rest.as_ref().is_some_and(|rest| rest.window.is_some())
+    }
+
+    /// A warped value as a head is to learn it.
+    pub fn blurred(&self, warped: f64, rng: &mut Rng) -> f64 {
+        if self.is_rough() { warped + BLUR * rng.sample::<f64, _>(StandardNormal) } else { warped }
+    }
+
+    fn atom(&self, x: f64, inputs: &[f64]) -> Option<usize> {
+        self.atoms.iter().position(|atom| is_same(atom.value(|index| inputs[index]), x))
+    }
+
+    /// A simulated value's class, and its warped value if that is the rest. `None` for one of a kind that
+    /// the first thousands did not show.
+    pub fn classify(&self, x: f64, inputs: &[f64]) -> Option<(usize, f64)> {
+        let in_rest = || {
+            let rest = self.rest.as_ref()?;
+            match (rest.warp.at(x).0, rest.window) {
+                (warped, Some([lo, hi])) if warped < lo || warped > hi => {
+                    Some((self.atom(f64::INFINITY.copysign(warped - lo), inputs)?, 0.0))
+                }
+                (warped, _) => warped.is_finite().then_some((self.atoms.len(), warped)),
+            }
+        };
+        let other = || self.atoms.iter().position(|atom| *atom == Atom::Other).map(|class| (class, 0.0));
+        self.atom(x, inputs).map(|class| (class, 0.0)).or_else(in_rest).or_else(other)
+    }
+
+    /// The classes that get a feature of their own when the output is a context.
+    fn flagged(&self) -> impl Iterator<Item = usize> {
+        let known = (0..self.atoms.len()).filter(|&class| self.atoms[class] != Atom::Other);
+        known.skip(usize::from(self.rest.is_none()))
+    }
+
+    pub fn context_features(&self, is_value: bool) -> usize {
+        if is_value { self.flagged().count() + usize::from(self.rest.is_some()) } else { 2 }
+    }
+
+    /// Adds the features that tell a later head this output's value. Returns the slope of the last.
+    pub fn tell_value(&self, class: usize, x: f64, features: &mut Vec<f64>) -> f64 {
+        features.extend(self.flagged().map(|own| if own == class { 1.0 } else { -1.0 }));
+        let Some(rest) = &self.rest else { return 0.0 };
+        let (feature, slope) =
+            if class == self.atoms.len() { cut_off(rest.warp.at(x), REACH.0) } else { (0.0, 0.0) };
+        features.push(feature);
+        slope
+    }
+
+    /// Adds the features that tell a later head the range in which this output lies. Returns their slopes.
+    pub fn tell_range(&self, ask: &Ask, features: &mut Vec<f64>) -> [f64; 2] {
+        ask.ends.map(|end| {
+            let below = self.atoms.iter().filter(|atom| atom.value(|_| f64::NAN) < end).count();
+            let rank = (REACH.1 * (below as f64 / self.atoms.len().max(1) as f64 - 0.5), 0.0);
+            let (feature, slope) =
+                self.rest.as_ref().map_or(rank, |rest| cut_off(rest.warp.at(end), REACH.1));
+            features.push(feature);
+            slope
+        })
+    }
+}
+
+fn cut_off((value, slope): (f64, f64), reach: f64) -> (f64, f64) {
+    if value.abs() < reach { (value, slope) } else { (reach.copysign(value), 0.0) }
+}
+
+/// Sums of steps differ in their last digits.
+fn is_same(a: f64, b: f64) -> bool {
+    a == b || (a - b).abs() < 1e-12 * a.abs()
+}
+
+/// The lattice that holds all but a few of the distinct values, if they repeat.
+fn lattice(runs: &[(f64, usize)]) -> Option<Lattice> {
+    let mut distinct: Vec<f64> = runs.iter().map(|run| run.0).filter(|x| x.is_finite()).collect();
+    distinct.dedup_by(|a, b| (*a - *b).abs() < 1e-9 * a.abs());
+    let gaps = sorted(distinct.windows(2).map(|pair| pair[1] - pair[0]));
+    let lattice = Lattice { origin: quantile(&distinct, 0.25), unit: quantile(&gaps, 0.1) };
+    let is_on = |x: f64| (x - lattice.nearest(x)).abs() < 1e-3 * lattice.unit;
+    let strays = distinct.iter().filter(|x| !is_on(**x)).count();
+    let repeats = runs.iter().filter(|run| run.1 > 1).count();
+    (repeats > 2 && strays <= MOST_MASSES.min(distinct.len() / 4)).then_some(lattice)
+}
+
+/// Infinities, and values that come up far more often than their neighbours.
+fn masses(cases: &[Case], runs: &[(f64, usize)], lattice: Option<Lattice>) -> Vec<Atom> {
+    let least = (cases.len() / 1000).max(4);
+    let stands_out = |&index: &usize| {
+        let (x, count) = runs[index];
+        let beside = runs[index.saturating_sub(2)..runs.len().min(index + 3)].iter().filter(|run| run.0 != x);
+        let beside =
+            beside.filter(|run| lattice.is_some_and(|lattice| (run.0 - x).abs() < 1.5 * lattice.unit));
+        // A zero below all else may have underflowed, and must not keep the rest from a log scale.
+        let is_end = x.is_infinite() || x == 0.0 && index == 0 && lattice.is_none();
+        is_end || count >= least + 3 * beside.map(|run| run.1).max().unwrap_or(0)
+    };
+    let mut found: Vec<(f64, usize)> = (0..runs.len()).filter(stands_out).map(|index| runs[index]).collect();
+    found.sort_by_key(|run| (run.0.is_finite(), std::cmp::Reverse(run.1)));
+    let at_input = |&input: &usize| {
+        let hits = sorted(
+            cases.iter().filter(|case| is_same(case.inputs[input], case.value)).map(|case| case.value),
+        );
+        lattice.is_none() && hits.len() >= least && hits[0] < hits[hits.len() - 1]
+    };
+    let inputs = (0..cases[0].inputs.len()).filter(at_input).map(Atom::Input);
+    inputs.chain(found.into_iter().take(MOST_MASSES).map(|run| Atom::At(run.0))).collect()
+}
+
+/// A warp centred on the data and a window round them, if too many of these values lie outside it.
+fn window(values: &[f64], asks: &Asks, base: Base) -> Option<(Warp, [f64; 2])> {
+    let based = sorted(asks.ends.iter().map(|end| base.at(*end).0).filter(|x| x.is_finite()));
+    let warp = Warp::squashed(base, &based, 1.0)?;
+    let ends = sorted(asks.ends.iter().map(|end| warp.at(*end).0).filter(|x| x.is_finite()));
+    let window = [quantile(&ends, 0.0) - 1.0, quantile(&ends, 1.0) + 1.0];
+    let is_outside =
+        |x: &&f64| warp.at(**x).0.is_finite() && !(window[0]..=window[1]).contains(&warp.at(**x).0);
+    (values.iter().filter(is_outside).count() as f64 > FAR_SHARE * values.len() as f64)
+        .then_some((warp, window))
+}
+
+impl Rest {
+    fn new(cases: &[&Case], asks: &Asks, lattice: Option<Lattice>, atoms: &[Atom]) -> Self {
+        let is_rest = |ask: &&Ask| !atoms.iter().any(|atom| ask.holds(atom.value(|_| f64::NAN)));
+        let recorded: Vec<&Ask> =
+            asks.values.iter().filter(is_rest).filter(|ask| ask.middle().is_finite()).collect();
+        let values = sorted(cases.iter().map(|case| case.value));
+        let steps = lattice.map_or(f64::INFINITY, |lattice| robust_sd(&values) / lattice.unit);
+        let is_on = |lattice: Lattice| recorded.iter().all(|ask| ask.holds(lattice.nearest(ask.middle())));
+        let origin =
+            lattice.filter(|_| quantile(&values, 0.0) == 0.0).map_or(0.0, |lattice| -0.5 * lattice.unit);
+        // A value that no parameter moves must have some probability, or nothing would draw the fit towards it.
+        let holds_all = |base: &Base| {
+            let fixed = recorded.iter().filter(|_| !asks.are_moving);
+            values.iter().all(|x| base.holds(*x))
+                && fixed.into_iter().all(|ask| ask.ends.iter().any(|x| base.holds(*x)))
+        };
+        let bases = [Base::Line, Base::Log(origin), Base::Logit].into_iter().filter(holds_all);
+        let widths = recorded.iter().map(|ask| ask.ends[1] - ask.ends[0]);
+        Self {
+            warp: best_warp(cases, &recorded, bases),
+            steps: lattice.map(|lattice| [lattice.origin, lattice.unit]),
+            is_coarse: steps < FINE_STEPS,
+            holds_data: !asks.are_moving && (steps < FEWEST_STEPS || lattice.is_some_and(is_on)),
+            window: None,
+            resolution: if lattice.is_some() || recorded.is_empty() { 0.0 } else { median(widths) },
+        }
+    }
+}
+
+/// The one under which the residuals of a straight fit are most nearly normal, as Box and Cox (1964) choose a power.
+/// A squashed one is centred on the data if there are enough, since the simulations may be nearly all far from them.
+fn best_warp(cases: &[&Case], recorded: &[&Ask], bases: impl Iterator<Item = Base>) -> Warp {
+    const ENOUGH: usize = 4000;
+    let cases: Vec<&Case> = cases.iter().step_by(cases.len().div_ceil(ENOUGH).max(1)).copied().collect();
+    let regressors: Vec<Vec<f64>> = cases.iter().map(|case| case.regressors.to_vec()).collect();
+    let mut best = (f64::NEG_INFINITY, Warp { base: Base::Line, centre: 0.0, scale: 1.0, is_squashed: true });
+    for base in bases.filter(|_| !cases.is_empty()) {
+        let simulated = sorted(cases.iter().map(|case| base.at(case.value).0));
+        let data = sorted(recorded.iter().map(|ask| base.at(ask.middle()).0).filter(|x| x.is_finite()));
+        let squashed =
+            |width| Warp::squashed(base, &data, width).or_else(|| Warp::squashed(base, &simulated, width));
+        for warp in
+            [Some(Warp::standard(base, &simulated)), squashed(3.0), squashed(1.0)].into_iter().flatten()
+        {
+            let (values, ln_slopes): (Vec<f64>, Vec<f64>) = cases
+                .iter()
+                .map(|case| warp.at(case.value))
+                .map(|(value, slope)| (value, slope.ln()))
+                .unzip();
+            let bends = f64::from(u8::from(base != Base::Line) + u8::from(warp.is_squashed));
+            let fit =
+                line(&regressors, &values, regressors[0].len()).fit + mean(&ln_slopes) - WORTH_A_BEND * bends;
+            if fit > best.0 && fit.is_finite() {
+                best = (fit, warp);
+            }
+        }
+    }
+    best.1
+}

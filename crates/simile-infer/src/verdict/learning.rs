@@ -1,0 +1,182 @@
+//! The cost of learning: how far the posterior may be from the one under the simulator's own density. Each check
+//! puts another density in the place of the learned one, and reweights the draws.
+
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+use super::Diagnosis;
+use crate::exec::Problem;
+use crate::likelihood::learned::{Densities, Learned, Twist};
+use crate::math::numeric::{largest, mean, median, normalised_weights, variance};
+
+/// A change of 15% in a width is as grave as one of 0.2 standard deviations in a mean.
+const WIDTH_WEIGHT: f64 = 0.2 / 0.15;
+/// A row rests on extrapolation if its density is this much, in logs, below the least that the simulations can show.
+const DEEP: f64 = 3.0;
+/// The share of the draws that may feel the fence round the design.
+const FENCED: f64 = 0.01;
+/// With more parameters than this, the weights of draws vary too much to be used as they are.
+const FEW_PARAMETERS: usize = 20;
+
+/// Other densities that the simulations support as well.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Judges {
+    /// What other simulations from the same design might have given.
+    pub perturbed: Vec<Densities>,
+    /// Of another capacity, from another start.
+    pub rival: Arc<Densities>,
+    /// Corrected by fresh simulations at the posterior, if the budget allowed any.
+    pub recalibrated: Option<Densities>,
+}
+
+/// The first four are the greatest change in any parameter, in its standard deviations. Its stored form lasts.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct Cost {
+    /// From the finite number of simulations, as a root mean square.
+    pub noise: f64,
+    /// Under the rival.
+    pub capacity: f64,
+    /// Under the correction by fresh simulations. `None` if there were none.
+    pub bias: Option<f64>,
+    /// If the tails were heavier where the simulations are too thin to show them.
+    pub thinness: f64,
+    /// The parameter that changes most.
+    pub parameter: usize,
+    /// Terms and rows that are less likely than the simulations can show, each with the log of the ratio, the deepest first.
+    pub thin_rows: Vec<(usize, usize, f64)>,
+    /// The share of the draws at which some row's inputs leave the design.
+    pub outside: f64,
+}
+
+impl Judges {
+    pub fn cost(&self, problem: &Problem, densities: &Densities, draws: &[&[f64]]) -> Cost {
+        let parameters: Vec<Vec<f64>> = draws.iter().map(|draw| problem.prior.parameters(draw)).collect();
+        let logs = |densities: &Densities| -> Vec<f64> {
+            parameters
+                .par_iter()
+                .map(|own| Learned { problem, densities }.log_likelihood(own, None))
+                .collect()
+        };
+        let own = logs(densities);
+        let ratios =
+            |other: &Densities| logs(other).iter().zip(&own).map(|(a, b)| a - b).collect::<Vec<f64>>();
+        let change = |other: &Densities| greatest_change(draws, &ratios(other));
+        let heavier = densities.twisted(|_, _| Twist::Heavier);
+        let noises: Vec<(f64, usize)> = self.perturbed.iter().map(change).collect();
+        let (capacity, thinness, bias) =
+            (change(&self.rival), change(&heavier), self.recalibrated.as_ref().map(change));
+        let all = noises.iter().copied().chain([capacity, thinness]).chain(bias);
+        let fenced = ratios(&densities.unfenced()).into_iter().filter(|ratio| *ratio > 0.05).count();
+        Cost {
+            noise: mean(&noises.iter().map(|own| own.0 * own.0).collect::<Vec<_>>()).sqrt(),
+            capacity: capacity.0,
+            bias: bias.map(|own| own.0),
+            thinness: thinness.0,
+            parameter: all.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |own| own.1),
+            thin_rows: thin_rows(problem, [densities, &heavier], &parameters),
+            outside: fenced as f64 / draws.len() as f64,
+        }
+    }
+}
+
+/// The greatest change in a mean or a spread when the draws are weighted by these log ratios, and its parameter.
+fn greatest_change(draws: &[&[f64]], ratios: &[f64]) -> (f64, usize) {
+    let (dimension, count, typical) = (draws[0].len(), draws.len() as f64, mean(ratios));
+    let weights = match dimension <= FEW_PARAMETERS {
+        true => normalised_weights(ratios),
+        false => ratios.iter().map(|ratio| (1.0 + ratio - typical) / count).collect(),
+    };
+    let of_parameter = |k: usize| {
+        let values: Vec<f64> = draws.iter().map(|draw| draw[k]).collect();
+        let (centre, sd) = (mean(&values), variance(&values).sqrt());
+        let scores: Vec<f64> = values.iter().map(|x| (x - centre) / sd).collect();
+        let change = |of: &dyn Fn(f64) -> f64| {
+            scores.iter().zip(&weights).map(|(z, w)| (w - 1.0 / count) * of(*z)).sum::<f64>()
+        };
+        let shift = change(&|z| z);
+        let width = WIDTH_WEIGHT * 0.5 * (change(&|z| z * z) - shift * shift);
+        (if sd > 0.0 { shift.abs().max(width.abs()) } else { 0.0 }, k)
+    };
+    let (greatest, parameter) =
+        (0..dimension).map(of_parameter).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
+    if !(greatest + typical).is_finite() {
+        return (f64::MAX.sqrt().sqrt(), parameter);
+    }
+    if dimension <= FEW_PARAMETERS {
+        return (greatest, parameter);
+    }
+    // The ratios' variance is the sum of the squared shifts in all directions. Each shift is estimated with that over
+    // the draws, and the greatest of so many errors is taken off; but not below twice a typical shift.
+    let (error, typical) =
+        (2.0 * (2.0 * dimension as f64).ln() * variance(ratios) / count, variance(ratios) / dimension as f64);
+    ((greatest * greatest - error).max(4.0 * typical).sqrt(), parameter)
+}
+
+fn thin_rows(problem: &Problem, pair: [&Densities; 2], parameters: &[Vec<f64>]) -> Vec<(usize, usize, f64)> {
+    const DRAWS: usize = 9;
+    let mut found = Vec::new();
+    for term in 0..problem.learned.len() {
+        let at = |own: &Vec<f64>| pair.map(|densities| Learned { problem, densities }.pointwise(term, own));
+        let logs: Vec<[Vec<f64>; 2]> =
+            parameters.iter().step_by(parameters.len().div_ceil(DRAWS)).map(at).collect();
+        let depth =
+            |row: usize| (term, row, 2.0 * median(logs.iter().map(|[own, heavier]| heavier[row] - own[row])));
+        found.extend((0..logs[0][0].len()).map(depth).filter(|own| own.2 > 0.05));
+    }
+    found.sort_by(|a, b| b.2.total_cmp(&a.2));
+    found.truncate(100);
+    found
+}
+
+impl Cost {
+    /// In posterior standard deviations. A fit is not trusted beyond it.
+    pub const TOLERANCE: f64 = 0.15;
+    /// The greatest of four or more normal errors exceeds this multiple of its root mean square under 1 time in 25.
+    pub const NOISE_BOUND: f64 = 1.7;
+
+    /// The greatest of the changes that were seen, together with the noise; and at least what the noise seldom
+    /// exceeds, since those may be small by chance.
+    pub fn total(&self) -> f64 {
+        largest([self.capacity, self.bias.unwrap_or(0.0), self.thinness])
+            .hypot(self.noise)
+            .max(Self::NOISE_BOUND * self.noise)
+    }
+
+    /// How far, in logs, the least likely row lies below what the simulations can show.
+    pub fn depth(&self) -> f64 {
+        self.thin_rows.first().map_or(0.0, |row| row.2)
+    }
+
+    pub fn is_outside(&self) -> bool {
+        self.outside > FENCED
+    }
+
+    /// Whether nothing rests on extrapolation, and the total is at most this share of what is tolerated.
+    pub fn is_within(&self, share: f64) -> bool {
+        self.total() <= share * Self::TOLERANCE
+            && self.depth() <= DEEP
+            && !self.is_outside()
+            && self.bias.is_some()
+    }
+
+    /// `is_short` if the budget kept the fit from simulations that it wanted.
+    pub fn diagnoses(&self, is_short: bool) -> Vec<Diagnosis> {
+        let is_thin = self.total() > Self::TOLERANCE
+            && self.thinness > self.capacity.max(self.bias.unwrap_or(0.0)).max(self.noise);
+        let least = if self.depth() > DEEP { DEEP } else { 0.25 * self.depth() };
+        let rows: Vec<_> =
+            self.thin_rows.iter().filter(|row| row.2 > least).map(|row| (row.0, row.1)).collect();
+        let mut found = Vec::new();
+        if (is_thin || self.depth() > DEEP) && !rows.is_empty() {
+            found.push(Diagnosis::Extrapolated { rows, is_short });
+        } else if self.total() > Self::TOLERANCE || self.bias.is_none() {
+            let is_noise = Self::NOISE_BOUND * self.noise > self.capacity.max(self.bias.unwrap_or(0.0));
+            let cost = self.bias.map(|_| self.total());
+            found.push(Diagnosis::DearLearning { cost, parameter: self.parameter, is_short, is_noise });
+        }
+        found.extend(self.is_outside().then_some(Diagnosis::OutsideDesign { share: self.outside }));
+        found
+    }
+}

@@ -1,0 +1,165 @@
+//! What is left of a term for a learned density to give: its cores, and the questions that the rows put to them.
+
+mod emit;
+
+use std::cell::RefCell;
+
+use simile_model::{Body, Formula};
+
+use crate::body::Outputs;
+use crate::graph::{Graph, Id, Op};
+use crate::solver::{Questions, Set};
+use crate::tape::{Scratch, Store, Tape};
+
+/// Answers the question with this number for some rows: it sets the log probabilities and, unless there is no room
+/// for them, their derivatives by each operand in turn.
+///
+/// The operands are the core's inputs, and then four for each output that is asked about: two ends; 1 if the lower is
+/// included, plus 2 if the upper is; and NaN, unless the ends are one point with this log width.
+pub type Oracle<'a> = &'a dyn Fn(usize, &[&[f64]], &mut [f64], &mut [f64]);
+
+/// For a term that has no core.
+pub const NO_ORACLE: Oracle = &|_, _, ln_probabilities, _| ln_probabilities.fill(f64::NAN);
+
+/// How much of a term is left to be learned.
+#[derive(Clone, Debug)]
+pub enum Cut {
+    /// What cannot be solved.
+    Least,
+    /// All of its body that depends on a draw.
+    Body,
+    /// All of a simulator that is given these values.
+    Simulator(Vec<Given>),
+}
+
+#[derive(Clone, Debug)]
+pub enum Given {
+    /// A parameter or a `let`, as it is in the row.
+    Declared(usize),
+    /// One value of one parameter.
+    Slot(usize),
+    Covariate(usize),
+    /// Of the declared values and these covariates.
+    Formula(Formula, Vec<usize>),
+}
+
+#[derive(Clone, Debug)]
+pub struct Piece {
+    /// `None` if the term's own simulator makes the outputs.
+    pub body: Option<Body>,
+    /// How many values the distribution of the outputs depends on.
+    pub inputs: usize,
+    /// For each output, the term's column that it makes or helps to make.
+    pub columns: Vec<usize>,
+    /// Its roots are the inputs, and then the body's.
+    tape: Tape,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Question {
+    pub core: usize,
+    pub about: Vec<About>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct About {
+    pub output: usize,
+    /// Whether a value was recorded, and not only a range.
+    pub is_value: bool,
+    /// Whether the ends do not move with the parameters.
+    pub is_fixed: bool,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Cores {
+    pub pieces: Vec<Piece>,
+    pub questions: Vec<Question>,
+}
+
+thread_local! {
+    static SCRATCH: RefCell<Scratch> = RefCell::default();
+}
+
+impl Piece {
+    /// Adds to `columns` the inputs in these rows, and then the values that the body is to be given.
+    pub fn read(&self, parameters: &[f64], rows: &[u32], columns: &mut Vec<Vec<f64>>) {
+        columns.resize(self.inputs + self.body.as_ref().map_or(0, |body| body.inputs), Vec::new());
+        SCRATCH.with_borrow_mut(|scratch| {
+            self.tape.begin(parameters, false, scratch);
+            for &row in rows {
+                self.tape.forward(parameters, row as usize, scratch);
+                (0..)
+                    .zip(&mut *columns)
+                    .for_each(|(root, column)| column.push(self.tape.output(root, scratch)[0]));
+            }
+        });
+    }
+}
+
+impl Cores {
+    /// Gathers the questions that share draws round one core. Also returns the nodes that must replace the answers,
+    /// which lack the inputs.
+    pub(crate) fn new(
+        g: &mut Graph,
+        store: &Store,
+        rows: usize,
+        (outputs, has_body): (&Outputs, bool),
+        Questions { asked, .. }: Questions,
+    ) -> (Self, Vec<(Id, Id)>) {
+        let (mut cores, mut replacements) = (Self::default(), Vec::new());
+        for members in sharing_draws(g, &asked) {
+            let mut values: Vec<(Id, usize)> = Vec::new();
+            if !has_body {
+                values.extend(outputs.columns.iter().copied().zip(0..));
+            }
+            for (value, set) in members.iter().flat_map(|&member| &asked[member].0) {
+                if values.iter().all(|own| own.0 != *value) {
+                    values.push((*value, set.column.unwrap_or(0)));
+                }
+            }
+            let (values, columns): (Vec<Id>, Vec<usize>) = values.into_iter().unzip();
+            let read = emit::inputs(g, &values);
+            let mut leaves = g.reached(&read, |_| true);
+            leaves.retain(|&id| matches!(g[id].op, Op::Input { .. } | Op::Column(_)));
+            let inputs = if leaves.len() < read.len() { leaves } else { read.clone() };
+            for member in members {
+                let (sets, answer) = &asked[member];
+                let ends = g[*answer].operands.clone();
+                let about = |((value, set), ends): (&(Id, Set), &[Id])| About {
+                    output: values.iter().position(|own| own == value).unwrap_or(0),
+                    is_value: set.point.is_some() || set.is_narrow,
+                    is_fixed: ends[..2].iter().all(|&end| !g[end].by_input),
+                };
+                let question = Question {
+                    core: cores.pieces.len(),
+                    about: sets.iter().zip(ends.chunks(4)).map(about).collect(),
+                };
+                let number = cores.questions.iter().position(|own| *own == question).unwrap_or_else(|| {
+                    cores.questions.push(question);
+                    cores.questions.len() - 1
+                });
+                replacements.push((*answer, g.apply(Op::Question(number), &[&inputs[..], &ends].concat())));
+            }
+            let body = has_body.then(|| emit::body(g, &outputs.loops, &read, &values));
+            let roots = [&inputs[..], if has_body { &read } else { &[] }].concat();
+            let tape = Tape::new(g, &roots, store, &(0..rows).collect::<Vec<_>>(), 1);
+            cores.pieces.push(Piece { body, inputs: inputs.len(), columns, tape });
+        }
+        (cores, replacements)
+    }
+}
+
+fn sharing_draws(g: &Graph, asked: &[(Vec<(Id, Set)>, Id)]) -> Vec<Vec<usize>> {
+    let mut groups: Vec<(Vec<Id>, Vec<usize>)> = Vec::new();
+    for (member, (sets, _)) in asked.iter().enumerate() {
+        let mut own = g.reached(&sets.iter().map(|own| own.0).collect::<Vec<_>>(), |node| node.is_random);
+        own.retain(|&id| g[id].op.is_source());
+        let sharing: Vec<_> =
+            groups.extract_if(.., |group| group.0.iter().any(|id| own.contains(id))).collect();
+        let (mut sources, mut members): (Vec<_>, Vec<_>) = sharing.into_iter().unzip();
+        sources.push(own);
+        members.push(vec![member]);
+        groups.push((sources.concat(), members.concat()));
+    }
+    groups.into_iter().map(|group| group.1).collect()
+}
