@@ -40,7 +40,7 @@ pub struct Ranked {
     pub elpd_diff: f64,
     /// The standard error of that, from the differences unit by unit.
     pub elpd_diff_se: f64,
-    /// The largest Pareto k of any row.
+    /// The largest Pareto k of any row whose weights have a tail.
     pub max_pareto_k: f64,
     /// How many rows have a Pareto k over the threshold.
     pub unreliable_rows: usize,
@@ -97,7 +97,11 @@ impl LooComparison {
                 p_loo: loo.p_loo,
                 elpd_diff,
                 elpd_diff_se,
-                max_pareto_k: rows.iter().map(|row| row.pareto_k).fold(f64::NAN, f64::max),
+                max_pareto_k: rows
+                    .iter()
+                    .filter(|row| !row.has_flat_tail)
+                    .map(|row| row.pareto_k)
+                    .fold(f64::NAN, f64::max),
                 unreliable_rows: loo.unreliable().count(),
                 trusted: loo.trusted,
             })

@@ -56,6 +56,8 @@ pub struct LooRow {
     pub elpd_loo: f64,
     /// How heavy the tail of its importance weights is. NaN if they are all equal.
     pub pareto_k: f64,
+    /// Whether its greatest weights are all but equal. Its estimate is then reliable, whatever its Pareto k.
+    pub has_flat_tail: bool,
     /// Each column with its value, by which two fits' rows are paired.
     #[serde(skip)]
     observed: BTreeMap<String, String>,
@@ -99,6 +101,7 @@ impl Posterior {
             count,
             elpd_loo: left_out.elpd,
             pareto_k: left_out.pareto_k,
+            has_flat_tail: left_out.is_flat,
             observed: parts.iter().flat_map(|&(term, row)| problem.spelled_row(term, row)).collect(),
         };
         let rows: Vec<LooRow> = members.iter().zip(&left_out).map(row).collect();
@@ -154,7 +157,7 @@ fn total(values: impl Iterator<Item = (f64, u64)> + Clone) -> (f64, f64) {
 
 impl Loo {
     fn unreliable(&self) -> impl Iterator<Item = &LooRow> {
-        self.rows.iter().filter(|row| row.pareto_k > self.pareto_k_threshold)
+        self.rows.iter().filter(|row| !row.has_flat_tail && row.pareto_k > self.pareto_k_threshold)
     }
 
     fn on_unreliable_rows(&self) -> Option<String> {

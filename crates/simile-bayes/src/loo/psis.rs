@@ -9,6 +9,9 @@ use simile_infer::numeric::{log_sum_exp, mean, normalised_weights};
 const PRIOR_VALUES: f64 = 10.0;
 /// Fewer values than this have no shape.
 const SHORTEST_TAIL: usize = 5;
+/// A tail whose log weights span less than this lies against a ceiling, as it does for a row that a lapse or another
+/// fixed background explains. All of its draws then count alike to 1%, whatever shape is fitted to them.
+const FLAT_TAIL: f64 = 0.01;
 
 pub(super) struct LeftOut {
     /// The log density of the observation, under the posterior without it and with it.
@@ -16,6 +19,8 @@ pub(super) struct LeftOut {
     pub fitted: f64,
     /// The shape of the tail of the weights. Infinite if it cannot be told, and NaN if they are all equal.
     pub pareto_k: f64,
+    /// Whether the greatest weights are all but equal, so that the shape says nothing.
+    pub is_flat: bool,
 }
 
 /// The largest shape at which so many draws give a reliable estimate.
@@ -29,9 +34,9 @@ pub(super) fn leave_out(log_likelihoods: &[f64], efficiency: f64) -> LeftOut {
     let fitted = log_sum_exp(log_likelihoods) - draws.ln();
     let least = log_likelihoods.iter().copied().fold(f64::INFINITY, f64::min);
     if !least.is_finite() {
-        return LeftOut { elpd: least, fitted, pareto_k: f64::INFINITY };
+        return LeftOut { elpd: least, fitted, pareto_k: f64::INFINITY, is_flat: false };
     } else if log_likelihoods.iter().all(|&x| x == least) {
-        return LeftOut { elpd: least, fitted: least, pareto_k: f64::NAN };
+        return LeftOut { elpd: least, fitted: least, pareto_k: f64::NAN, is_flat: true };
     }
     // The greatest weight is 1, and comes last.
     let mut ordered = log_likelihoods.to_vec();
@@ -40,10 +45,11 @@ pub(super) fn leave_out(log_likelihoods: &[f64], efficiency: f64) -> LeftOut {
     ordered.select_nth_unstable_by(place, |a, b| b.total_cmp(a)).2.sort_unstable_by(|a, b| b.total_cmp(a));
     let mut log_weights: Vec<f64> = ordered.iter().map(|x| least - x).collect();
     let cutoff = log_weights[place].max(f64::MIN_POSITIVE.ln());
+    let is_flat = longest >= SHORTEST_TAIL && cutoff > -FLAT_TAIL;
     let start = place + log_weights[place..].partition_point(|&x| x <= cutoff);
     let pareto_k = smooth(&mut log_weights[start..], cutoff.exp());
     let weighted: Vec<f64> = log_weights.iter().zip(&ordered).map(|(weight, x)| weight + x).collect();
-    LeftOut { elpd: log_sum_exp(&weighted) - log_sum_exp(&log_weights), fitted, pareto_k }
+    LeftOut { elpd: log_sum_exp(&weighted) - log_sum_exp(&log_weights), fitted, pareto_k, is_flat }
 }
 
 /// Replaces rising log weights above `floor` by the quantiles of the distribution that fits them, and returns its
@@ -108,6 +114,15 @@ mod tests {
             let ours = leave_out(&stored(shape, draws), efficiency);
             assert!((ours.pareto_k - pareto_k).abs() < 1e-9 && (ours.elpd - elpd).abs() < 1e-9, "{shape}");
         }
+    }
+
+    #[test]
+    fn a_floor_under_the_likelihood_is_no_heavy_tail() {
+        let floored: Vec<f64> = stored(0.6, 1000).iter().map(|x| x.max(-1.1)).collect();
+        let ours = leave_out(&floored, 1.0);
+        let plain = -mean(&floored.iter().map(|x| (-x).exp()).collect::<Vec<_>>()).ln();
+        assert!(ours.is_flat && ours.pareto_k == f64::INFINITY && (ours.elpd - plain).abs() < 1e-12);
+        assert!(!leave_out(&stored(0.01, 1000), 1.0).is_flat);
     }
 
     #[test]
