@@ -50,6 +50,7 @@ const EXAMPLES: &[Example] = &[
     example!("timeouts", "blank rows that are time-outs"),
     example!("schools", "a parameter for each group: coaching in eight schools (Rubin 1981)"),
     example!("sleep", "a line for each subject: reaction times (Belenky et al. 2003)"),
+    example!("decisions", "a diffusion for 14 subjects, which is learned (Cavanagh et al. 2011)"),
 ];
 
 pub(super) fn run(args: &Args) -> Result<u8> {

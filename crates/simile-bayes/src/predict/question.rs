@@ -9,10 +9,13 @@ use crate::{Error, Model, Result};
 /// beyond, and that error a seventh of the posterior's spread, the bias is under 0.02 standard deviations.
 const ROWS_BEYOND: f64 = 100.0;
 
+/// Each code of the fit, with that of the summary.
+type Recoding = Vec<(f64, f64)>;
+
 pub(super) struct Question {
     query: Query,
-    /// For each column that it reads and that holds labels, each code of the fit with that of the summary.
-    recoding: Vec<Option<Vec<(f64, f64)>>>,
+    /// For each column that it reads, if that holds labels.
+    recoding: Vec<Option<Recoding>>,
 }
 
 /// A summary of the rows at one draw.
@@ -100,7 +103,7 @@ impl Question {
     /// `columns` are those that it reads.
     pub fn answer(&self, columns: &[Vec<f64>]) -> Answer {
         let (summary, rows) = (&self.query.summary, columns[0].len());
-        let recoded = |(column, codes): (&Vec<f64>, &Option<Vec<(f64, f64)>>)| {
+        let recoded = |(column, codes): (&Vec<f64>, &Option<Recoding>)| {
             let codes = codes.as_ref()?;
             let code =
                 |x: &f64| codes.binary_search_by(|it| it.0.total_cmp(x)).map_or(f64::NAN, |at| codes[at].1);

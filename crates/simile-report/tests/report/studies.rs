@@ -57,8 +57,8 @@ fn censored_lives_lie_along_their_distribution() {
     let stopped = |x: f64| if x > 1.0 { Value::Within(1.0, f64::INFINITY) } else { Value::Exact(x) };
     let term = recorded(single("hours", 2000, |rng| rng.exponential()), stopped);
     let lives = &shapes(&term, "probability")[0]["series"][0];
-    let (observed, model): (Vec<(f64, f64)>, Vec<(f64, [f64; 3])>) =
-        (read(&lives["observed"]), read(&lives["model"]));
+    let observed: Vec<(f64, f64)> = read(&lives["observed"]);
+    let model: Vec<(f64, [f64; 3])> = read(&lives["model"]);
     let is_near =
         |x: f64, share: f64, rows: f64| (share - 1.0 + (-x).exp()).abs() < 4.0 * (0.25 / rows).sqrt();
     assert!(observed.len() > 100 && observed.iter().all(|&(x, share)| is_near(x, share, 2000.0)));
