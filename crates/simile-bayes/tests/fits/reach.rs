@@ -71,3 +71,40 @@ fn a_mode_that_needs_far_more_simulations_than_another_keeps_its_share() {
     assert!(truths[0].sd > 1.5, "both modes should matter: {truths:?}");
     assert_right(&fitted(&problem(model, [("y", y)])), &truths);
 }
+
+/// Where `root` is small, as at many of the search's points, both measured rows lie in the gap between the components.
+#[test]
+fn a_gap_at_one_point_of_a_broad_posterior_stretches_no_cell() {
+    let y = vec![
+        0.462_906_626_405_978_96,
+        0.589_542_534_452_709_9,
+        0.640_209_338_426_558_4,
+        0.542_042_876_041_090_1,
+    ];
+    let w = vec![0.017_205_313_144_696_647, 999.0, 0.012_665_234_086_022_86, 999.0];
+    let model = "param level ~ lognormal(0.824778, 0.36207)
+        param place ~ normal(0.00473955, 0.000577036)
+        param root ~ normal(0, 0.0842792)
+        param coded ~ uniform(0.014872, 0.312312)
+        let spread = root * root
+        simulate y, w {
+            y = lognormal(log(level), 0.278731)
+            if bernoulli(0.119308) { w = max(normal(place + 0.102555, spread), normal(place + 0.102555, spread)) }
+            else { w = max(normal(place, spread), normal(place, spread)) }
+            if bernoulli(coded) { w = 999 }
+        }";
+    // The other two parameters are independent of these.
+    let ([place, spread], _) = quadrature([[0.0015, 0.008], [0.0, 0.12]], |[place, spread]| {
+        let larger = |w: f64| log_normal(w, place, spread).exp() * normal_cdf((w - place) / spread);
+        let row = |w: f64| (0.880_692 * larger(w) + 0.119_308 * larger(w - 0.102_555)).ln();
+        let prior = log_normal(spread.sqrt(), 0.0, 0.084_279_2) - 0.5 * spread.ln();
+        prior + log_normal(place, 0.004_739_55, 0.000_577_036) + row(w[0]) + row(w[2])
+    });
+    let problem = problem(model, [("y", y), ("w", w)]);
+    for seed in [2, 1259] {
+        let posterior = simile_bayes::fit(&problem, &precise().seed(seed)).unwrap();
+        assert!(posterior.is_trusted(), "{posterior}");
+        assert!(agrees(&posterior, "place", place), "{place:?}\n{posterior}");
+        assert!(agrees(&posterior, "spread", spread), "{spread:?}\n{posterior}");
+    }
+}

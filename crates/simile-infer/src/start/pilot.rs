@@ -71,13 +71,17 @@ impl Pilot {
                 .into_iter()
                 .map(|own| Component { gaussian: own.gaussian.widened(FEW_ROWS_WIDTH), ..own })
                 .collect();
-            Self::on_fine_cells(
-                runner,
-                (known, scheme),
-                (Survey::of(&leads), leads),
-                (&[], Effort::WIDE),
-                stream,
-            )?
+            // The search's points may be far from typical, so the first cells serve only to survey the posterior.
+            let (site, first) = (
+                Site { is_provisional: true, ..Survey::of(&leads).site(runner.problem) },
+                stream.named("provisional"),
+            );
+            runner.report("fitting a pilot", None);
+            let laid = Laid::at(runner, (known, scheme), &site, leads.clone(), Fineness::FINE, first)?;
+            let Self { survey, .. } =
+                laid.surveyed(runner, known, &leads, Effort::WIDE, first.named("survey"))?;
+            let modes = survey.peaks();
+            Self::on_fine_cells(runner, (known, scheme), (survey, modes), (&[], Effort::WIDE), stream)?
         } else {
             match Self::on_coarse_cells(runner, known, scheme, &leads, stream.named("coarse"))? {
                 exact if scheme.grids.is_empty() => exact,

@@ -97,6 +97,7 @@ impl Survey {
         Site {
             centre: parameters(&self.components[0].centre),
             pool: self.pool.iter().map(parameters).collect(),
+            is_provisional: false,
             is_final: false,
         }
     }

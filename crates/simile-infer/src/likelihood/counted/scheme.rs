@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::cells::{self, Site};
+use super::cells::{self, FEW_ROWS, Site};
 use crate::exec::{FitError, Grid, Group, Order, Problem, Result, Runner, SimulatedTerm};
 use crate::likelihood::Factor as _;
 use crate::likelihood::Need;
@@ -16,9 +16,8 @@ use crate::math::stream::Stream;
 pub const TARGET_VARIANCE: f64 = 0.7;
 /// The most rows that one estimate may simulate unless the user asks for more.
 const MOST_SIMULATIONS: f64 = 4e7;
-/// With fewer rows than this, a pilot simulates enough to give each cell the hits that it would have with this many.
-/// So do the chains, up to the simulations that take as long as the rest of a step.
-const FEW_ROWS: f64 = 16.0;
+/// With fewer than [`FEW_ROWS`], a pilot simulates enough to give each cell the hits that it would have with that many.
+/// So do the chains, up to these simulations, which take as long as the rest of a step.
 const FREE_SIMULATIONS: f64 = 8192.0;
 const PAPER_SIMULATIONS: u64 = 10_000_000;
 

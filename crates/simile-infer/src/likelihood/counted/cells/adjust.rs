@@ -61,6 +61,7 @@ pub fn adjust_levels(
             narrowed_from: vec![None; observed.rows.len()],
             unreachable: Vec::new(),
             is_given_up: vec![false; observed.rows.len()],
+            may_narrow: !site.is_provisional,
             is_done: false,
         })
         .collect();
@@ -126,6 +127,7 @@ struct Adjusting<'a> {
     narrowed_from: Vec<Option<i8>>,
     unreachable: Vec<usize>,
     is_given_up: Vec<bool>,
+    may_narrow: bool,
     is_done: bool,
 }
 
@@ -233,7 +235,7 @@ impl Adjusting<'_> {
             if may_widen && self.affords(rows, hits, usual, &mut wanted) == Some(false) {
                 layout.set_level(rows, level + 1);
                 has_changed = true;
-            } else if reading.is_uneven() {
+            } else if self.may_narrow && reading.is_uneven() {
                 let verdicts: Vec<_> = probes
                     .iter()
                     .map(|(p, hits)| self.affords(&p.rows, *hits, budget, &mut wanted))

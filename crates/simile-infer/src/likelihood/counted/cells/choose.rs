@@ -31,6 +31,8 @@ const WIDEST_CENTRED_STEP: f64 = 0.5;
 const CHEAP_SLABS: usize = 300;
 /// A column with no more values than this needs no grid.
 const FEW_VALUES: usize = 12;
+/// With fewer rows than this, a cell gets few hits, and the posterior is so broad that no one point stands for it.
+pub const FEW_ROWS: f64 = 16.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Fineness {
@@ -53,13 +55,16 @@ pub struct Site {
     pub centre: Arc<[f64]>,
     /// Spread over all that the posterior could be. What can be reached, and at what price, is judged over these.
     pub pool: Vec<Arc<[f64]>>,
+    /// Whether the points are only guesses, and cells will be laid again. None is then narrowed: at a poor guess a row
+    /// may lie where there is no density, and its cell would shrink until it is hardly ever hit.
+    pub is_provisional: bool,
     /// Whether a row that is out of reach from here gets no second chance, and so need not pull the fit its way.
     pub is_final: bool,
 }
 
 impl Site {
     pub fn at(centre: Arc<[f64]>) -> Self {
-        Self { pool: vec![centre.clone()], centre, is_final: false }
+        Self { pool: vec![centre.clone()], centre, is_provisional: false, is_final: false }
     }
 }
 
@@ -90,14 +95,19 @@ pub fn choose(
     let orders: Vec<Order> = term.groups.iter().enumerate().map(order).collect();
     let (mut groups, mut sizes) = (Vec::new(), Vec::new());
     let mut is_constant = true;
+    // A row can lie in a gap or a far tail at the centre, and be ordinary elsewhere in a broad posterior. A scale from
+    // the centre alone would stretch its cell across the gap, so the pool then gives half of the simulations.
+    let is_broad = ((rows * term.simulations_per_row()) as f64) < FEW_ROWS;
+    let pool = if is_broad { &site.pool[..] } else { &[] };
     for orders in orders.chunks(16) {
         let samples = runner.sample(orders)?;
         is_constant &= samples.iter().flatten().all(|column| column.iter().all(|x| *x == column[0]));
-        let lay = |(order, sample): (&Order, &Vec<Vec<f64>>)| {
-            let pilot = Pilot::new(&term.groups[order.group], sample, &lattices, &fallbacks);
+        let around = sample_over(runner, orders, pool, (1, "scale"))?;
+        let lay = |((order, sample), around): ((&Order, &Vec<Vec<f64>>), &Vec<Vec<f64>>)| {
+            let pilot = Pilot::new(&term.groups[order.group], sample, around, &lattices, &fallbacks);
             pilot.lay(&term.groups[order.group], rows, term.groups.len(), fineness, may_cross)
         };
-        let laid: Vec<(GroupLayout, f64)> = orders.par_iter().zip(&samples).map(lay).collect();
+        let laid: Vec<(GroupLayout, f64)> = orders.par_iter().zip(&samples).zip(&around).map(lay).collect();
         for (layout, size) in laid {
             groups.push(layout);
             sizes.push(size);
@@ -135,18 +145,10 @@ fn stretch_hulls(
     orders: &[Order],
     pool: &[Arc<[f64]>],
 ) -> Result<()> {
-    for (place, parameters) in pool.iter().enumerate() {
-        let moved = |order: &Order| Order {
-            parameters: parameters.clone(),
-            rows: order.rows / (4 * pool.len() as u64),
-            stream: order.stream.named("hull").child(place),
-            ..*order
-        };
-        let samples = match runner.sample(&orders.iter().map(moved).collect::<Vec<_>>()) {
-            Err(FitError::EndlessLoop { .. }) => continue,
-            samples => samples?,
-        };
-        for (group, sample) in layout.groups.iter_mut().zip(samples) {
+    /// Bounds the memory that the samples take.
+    const GROUPS_AT_ONCE: usize = 256;
+    for (groups, orders) in layout.groups.chunks_mut(GROUPS_AT_ONCE).zip(orders.chunks(GROUPS_AT_ONCE)) {
+        for (group, sample) in groups.iter_mut().zip(sample_over(runner, orders, pool, (4, "hull"))?) {
             for ((axis, values), lattice) in group.axes.iter_mut().zip(sample).zip(&layout.lattices) {
                 let half = lattice.map_or(0.0, |lattice| lattice.unit / 2.0);
                 for x in values {
@@ -158,6 +160,33 @@ fn stretch_hulls(
         }
     }
     Ok(())
+}
+
+/// The columns of each of `orders`, with its rows divided by `divisor` and shared among the points of `pool`.
+fn sample_over(
+    runner: &mut Runner,
+    orders: &[Order],
+    pool: &[Arc<[f64]>],
+    (divisor, name): (u64, &str),
+) -> Result<Vec<Vec<Vec<f64>>>> {
+    let empty = |order: &Order| vec![Vec::new(); runner.problem.simulated[order.term].columns.len()];
+    let mut pooled: Vec<_> = orders.iter().map(empty).collect();
+    for (place, parameters) in pool.iter().enumerate() {
+        let moved = |order: &Order| Order {
+            parameters: parameters.clone(),
+            rows: order.rows / (divisor * pool.len() as u64),
+            stream: order.stream.named(name).child(place),
+            ..*order
+        };
+        let samples = match runner.sample(&orders.iter().map(moved).collect::<Vec<_>>()) {
+            Err(FitError::EndlessLoop { .. }) => continue,
+            samples => samples?,
+        };
+        for (column, values) in pooled.iter_mut().flatten().zip(samples.into_iter().flatten()) {
+            column.extend(values);
+        }
+    }
+    Ok(pooled)
 }
 
 /// About how many cells will share the probability in each group of a term, from its data alone.
@@ -194,9 +223,11 @@ struct Pilot {
 }
 
 impl Pilot {
+    /// `sample` is from the centre. `around` is from other points, and only adds to the scales.
     fn new(
         group: &Group,
         sample: &[Vec<f64>],
+        around: &[Vec<f64>],
         lattices: &[Option<Lattice>],
         fallbacks: &[(f64, f64)],
     ) -> Self {
@@ -209,7 +240,8 @@ impl Pilot {
             let own = take_masses(&mut rest);
             let cells: Vec<Span> =
                 own.iter().map(|mass| cell_of(*mass, &rest, *lattice, group.exact_values(column))).collect();
-            scales.push(Scale::from_pilot(&rest, fallbacks[column]));
+            let others = around[column].iter().filter(|x| x.is_finite() && !is_among(&cells, **x));
+            scales.push(Scale::from_pilot(&sorted(rest.iter().chain(others).copied()), fallbacks[column]));
             let bounds = group.rows.iter().filter_map(|row| row.values[column].range()).flatten();
             let observed = group.exact_values(column).filter(|x| !is_among(&cells, *x)).chain(bounds);
             let ends = sorted(

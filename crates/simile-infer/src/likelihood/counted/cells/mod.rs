@@ -16,7 +16,7 @@ mod steps;
 
 pub use adjust::is_uneven;
 pub use bounds::{censoring_limits, limits};
-pub use choose::{Fineness, Site, choose, likely_cells};
+pub use choose::{FEW_ROWS, Fineness, Site, choose, likely_cells};
 pub use even::{default_intervals, even, even_widths, note_probabilities};
 pub use lattice::Lattice;
 pub use layout::{BOTTOM_LEVEL, Cell, Layout, Style};
