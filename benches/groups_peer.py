@@ -52,25 +52,30 @@ def main() -> None:
     model = numpyro.handlers.reparam(
         {"schools": schools, "sleep": sleep}[example], {name: LocScaleReparam(0) for name in grouped}
     )
-    kernel = NUTS(lambda: model(data))
+    print(json.dumps(timed_chains(NUTS(lambda: model(data)), (CHAINS, WARMUP, DRAWS), int(seeds))))
+
+
+def timed_chains(kernel: NUTS, lengths: tuple[int, int, int], seeds: int) -> list[dict[str, float]]:
+    """Each seed's CPU seconds and least effective size, for so many chains, warm-up steps and draws."""
+    count, warmup, kept = lengths
 
     def step(state: Any, _: None) -> tuple[Any, Any]:
         state = kernel.sample(state, (), {})
         return state, state.z
 
     def first_state(key: int) -> Any:
-        return kernel.init(jax.random.PRNGKey(key), WARMUP, None, (), {})
+        return kernel.init(jax.random.PRNGKey(key), warmup, None, (), {})
 
-    chain = jax.jit(lambda state: jax.lax.scan(step, state, length=WARMUP + DRAWS)[1])
+    chain = jax.jit(lambda state: jax.lax.scan(step, state, length=warmup + kept)[1])
     jax.block_until_ready(chain(first_state(0)))
     constrain = jax.vmap(kernel.postprocess_fn((), {}))
     results = []
-    for seed in range(1, int(seeds) + 1):
-        states = jax.block_until_ready([first_state(CHAINS * seed + k) for k in range(CHAINS)])
+    for seed in range(1, seeds + 1):
+        states = jax.block_until_ready([first_state(count * seed + k) for k in range(count)])
         start = time.process_time()
         chains = [jax.block_until_ready(chain(state)) for state in states]
         seconds = time.process_time() - start
-        draws = [constrain({name: values[WARMUP:] for name, values in own.items()}) for own in chains]
+        draws = [constrain({name: values[warmup:] for name, values in own.items()}) for own in chains]
         names = [name for name in draws[0] if not name.endswith("_decentered")]
         columns = np.stack([np.column_stack([own[name] for name in names]) for own in draws])
         sizes = [
@@ -81,7 +86,7 @@ def main() -> None:
             for column in np.moveaxis(columns, 2, 0)
         ]
         results.append({"cpu_seconds": seconds, "ess": min(sizes)})
-    print(json.dumps(results))
+    return results
 
 
 if __name__ == "__main__":

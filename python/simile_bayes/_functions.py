@@ -25,7 +25,7 @@ Variable: TypeAlias = tuple[str, list[tuple[float, str]]]
 
 
 def takes_arrays(function: Function) -> Function:
-    """Declares that a simulator takes an array of length `n` for each input, and makes row `i` from entry `i`.
+    """Declares that a simulator takes an array of length `n` for each input: an entry for each row.
 
     A learned fit then calls it once for thousands of parameter values. Use it as a decorator.
     """

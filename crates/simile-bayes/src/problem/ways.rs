@@ -143,10 +143,8 @@ impl Problem {
         let dearness = self.dearness(&ways, settings).filter(|_| settings.method == Method::Auto);
         let learned = |(index, way): (usize, Way)| {
             let Way::Simulated(unsolved) = way else { return Ok(way) };
-            let (term, readings) = self.learned_term(
-                index,
-                settings.solve && !unsolved.as_ref().is_some_and(|why| why == IMPOSSIBLE),
-            )?;
+            let (term, readings) =
+                self.learned_term(index, settings.solve && unsolved.as_deref() != Some(IMPOSSIBLE))?;
             let reasons: Vec<String> = unsolved.into_iter().chain(dearness.clone()).collect();
             let why = if reasons.is_empty() { "it was asked for".to_owned() } else { reasons.join("; and ") };
             Ok(Way::Learned(term, why, readings))

@@ -12,8 +12,8 @@ const CHECKPOINT_FORMAT: u32 = 2;
 const REMEDY: &str = "Restore it, or delete it: `simile resume` then starts again from the seed";
 
 pub(crate) enum Stored {
-    First(Format1),
-    Second(Checkpoint),
+    First(Box<Format1>),
+    Second(Box<Checkpoint>),
 }
 
 pub(crate) fn seal_checkpoint(fit: &Fit) -> Result<Vec<u8>> {
@@ -39,7 +39,7 @@ impl Stored {
     pub fn restore(self, problem: &Problem) -> std::result::Result<(Fit, Option<&'static str>), FitError> {
         match self {
             Self::First(old) => Fit::restore(problem, old.migrate(problem)),
-            Self::Second(checkpoint) => Fit::restore(problem, checkpoint),
+            Self::Second(checkpoint) => Fit::restore(problem, *checkpoint),
         }
     }
 }

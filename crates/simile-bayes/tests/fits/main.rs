@@ -10,6 +10,7 @@ mod examples;
 mod groups;
 mod hard;
 mod hierarchies;
+mod learned;
 mod reach;
 mod recording;
 mod solved;

@@ -7,6 +7,8 @@ use simile_bayes::{Data, FitOptions, Method, Model, Posterior, Problem, Values, 
 
 /// What binning may cost, in posterior standard deviations: the default fit refines cells that clearly cost 0.04.
 const BINNING: f64 = 0.055;
+/// What learning may cost: a fit adds simulations and capacity until its checks show no more.
+const LEARNING: f64 = 0.11;
 /// Monte Carlo errors allowed.
 const ERRORS: f64 = 4.0;
 /// An error that the product itself calls wrong. No comparison allows more, however few its draws.
@@ -89,7 +91,11 @@ pub fn agrees(posterior: &Posterior, name: &str, truth: Truth) -> bool {
         .map(|chain| chain.iter().map(|x| ((x - estimate.mean) / truth.sd).powi(2)).collect())
         .collect();
     let variance = simile_bayes::Estimate::of(&squares.iter().map(Vec::as_slice).collect::<Vec<_>>());
-    let binning = if posterior.to_string().contains("cells for") { BINNING } else { 0.0 };
+    let binning = match posterior.to_string() {
+        text if text.contains("cost of learning") => LEARNING,
+        text if text.contains("cells for") => BINNING,
+        _ => 0.0,
+    };
     (estimate.mean - truth.mean).abs() / truth.sd
         < WRONG.min(binning + ERRORS * estimate.mcse_mean.unwrap() / truth.sd)
         && (variance.mean - 1.0).abs() < binning + ERRORS * variance.mcse_mean.unwrap()

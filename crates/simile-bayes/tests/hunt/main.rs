@@ -8,7 +8,7 @@
 //! |---|---|---|
 //! | `HUNT_FIRST`, `HUNT_COUNT` | The first seed, and the number of problems | 1, 300 |
 //! | `HUNT_SEEDS` | Seeds between commas, in place of those | |
-//! | `HUNT_METHOD` | As `--method` | [`METHOD`] |
+//! | `HUNT_METHOD` | As `--method`, with `--no-solve` | [`METHOD`] |
 //! | `HUNT_SECONDS` | The time limit of each fit | 60 |
 //! | `HUNT_THREADS` | The threads of each fit | all |
 //! | `HUNT_OUT` | A folder for each problem's `model.sim`, `data.csv` and `expected.json` | |
@@ -44,6 +44,7 @@ fn setting<T: FromStr>(name: &str) -> Option<T> {
 
 fn options() -> FitOptions {
     let options = FitOptions::new().method(setting("HUNT_METHOD").unwrap_or_else(|| METHOD.parse().unwrap()));
+    let options = options.solve(false);
     setting("HUNT_THREADS").into_iter().fold(options, FitOptions::threads)
 }
 

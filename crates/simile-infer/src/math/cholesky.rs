@@ -56,8 +56,10 @@ fn dots<const N: usize>(rows: [&[f64]; N], other: &[f64]) -> [f64; N] {
     let ((whole, rest), mut sums) = (other.as_chunks::<4>(), [[0.0; 4]; N]);
     let chunks = rows.map(|row| &row.as_chunks::<4>().0[..whole.len()]);
     for (index, other) in whole.iter().enumerate() {
-        for (sum, row) in sums.iter_mut().zip(chunks) {
-            *sum = std::array::from_fn(|lane| sum[lane] + row[index][lane] * other[lane]);
+        for k in 0..N {
+            for lane in 0..4 {
+                sums[k][lane] += chunks[k][index][lane] * other[lane];
+            }
         }
     }
     std::array::from_fn(|k| {

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::Diagnosis;
 use crate::exec::Problem;
 use crate::likelihood::learned::{Densities, Learned, Twist};
-use crate::math::numeric::{largest, mean, median, normalised_weights, variance};
+use crate::math::numeric::{mean, median, normalised_weights, variance};
 
 /// A change of 15% in a width is as grave as one of 0.2 standard deviations in a mean.
 const WIDTH_WEIGHT: f64 = 0.2 / 0.15;
@@ -139,9 +139,12 @@ impl Cost {
     /// The greatest of the changes that were seen, together with the noise; and at least what the noise seldom
     /// exceeds, since those may be small by chance.
     pub fn total(&self) -> f64 {
-        largest([self.capacity, self.bias.unwrap_or(0.0), self.thinness])
-            .hypot(self.noise)
-            .max(Self::NOISE_BOUND * self.noise)
+        self.misfit().max(self.thinness).hypot(self.noise).max(Self::NOISE_BOUND * self.noise)
+    }
+
+    /// The greater of the changes that show a density of the wrong shape.
+    pub fn misfit(&self) -> f64 {
+        self.capacity.max(self.bias.unwrap_or(0.0))
     }
 
     /// How far, in logs, the least likely row lies below what the simulations can show.
@@ -163,8 +166,7 @@ impl Cost {
 
     /// `is_short` if the budget kept the fit from simulations that it wanted.
     pub fn diagnoses(&self, is_short: bool) -> Vec<Diagnosis> {
-        let is_thin = self.total() > Self::TOLERANCE
-            && self.thinness > self.capacity.max(self.bias.unwrap_or(0.0)).max(self.noise);
+        let is_thin = self.total() > Self::TOLERANCE && self.thinness > self.misfit().max(self.noise);
         let least = if self.depth() > DEEP { DEEP } else { 0.25 * self.depth() };
         let rows: Vec<_> =
             self.thin_rows.iter().filter(|row| row.2 > least).map(|row| (row.0, row.1)).collect();
@@ -172,7 +174,7 @@ impl Cost {
         if (is_thin || self.depth() > DEEP) && !rows.is_empty() {
             found.push(Diagnosis::Extrapolated { rows, is_short });
         } else if self.total() > Self::TOLERANCE || self.bias.is_none() {
-            let is_noise = Self::NOISE_BOUND * self.noise > self.capacity.max(self.bias.unwrap_or(0.0));
+            let is_noise = Self::NOISE_BOUND * self.noise > self.misfit();
             let cost = self.bias.map(|_| self.total());
             found.push(Diagnosis::DearLearning { cost, parameter: self.parameter, is_short, is_noise });
         }

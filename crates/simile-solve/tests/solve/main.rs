@@ -1,5 +1,6 @@
 //! Solved probabilities against the engine and the exact densities, and gradients against finite differences.
 
+mod cores;
 mod families;
 mod generated;
 mod observed;

@@ -5,6 +5,8 @@
 mod choice;
 mod outcome;
 mod stock;
+#[cfg(test)]
+mod tests;
 
 use std::sync::Arc;
 
@@ -31,9 +33,9 @@ const MOST_ROUNDS: usize = 40;
 const ROUND_SIZES: (f64, f64, f64) = (3000.0, 100.0, 2e6);
 /// The swarm has come to rest if it changes no more than this.
 const AT_REST: Change = Change { shrinkage: 3.0, shift: 2.5 };
-/// N simulations leave the posterior of n rows off by about √(3 n / N) standard deviations: 0.04 at the first number
+/// N simulations leave the posterior of n rows off by about √(3 n / N) standard deviations: 0.045 at the first number
 /// for each row. The second is the least.
-const FIRST_SIZE: (f64, f64) = (2000.0, 2e5);
+const FIRST_SIZE: (f64, f64) = (1500.0, 2e5);
 /// The least and the most by which a refinement multiplies them.
 const GROWTH: (f64, f64) = (2.5, 10.0);
 /// Fresh simulations for a check, as a share of those that were learned from.
@@ -52,6 +54,8 @@ const ROUGH: Effort = Effort { tolerance: 1e-3, rounds: 6 };
 /// A mean error e in the log density of n rows moves their posterior by about √(e n / 5) standard deviations over a
 /// design of the usual width. Training stops when it gains less than this over n, which is worth 0.03.
 const FINE: Effort = Effort { tolerance: 4e-3, rounds: 12 };
+/// With fewer rows than this, an error in the shape of the density matters more than one in how it moves.
+const FEWEST_ROWS: f64 = 40.0;
 /// The draws at which the cost is measured in the end.
 const JUDGED_DRAWS: usize = 400;
 /// How often kept draws may be dropped because their checks failed.
@@ -149,9 +153,6 @@ impl Learning {
             _ => next.refine(runner, context, follow, stream)?,
         }
         runner.note_best(&next.swarm.middle());
-        if next.is_ready() {
-            next.stock.set_aside();
-        }
         *self = next;
         Ok(())
     }
@@ -185,8 +186,8 @@ impl Learning {
             stream,
         );
         // Earlier rounds still tell of the region that they share with this one.
-        self.designs.retain(|old| old.sizes.iter().all(|size| *size as f64 <= ROUND_SIZES.2));
-        self.designs.drain(..self.designs.len().saturating_sub(2));
+        let kept = if self.judges.is_some() { 0 } else { 2 };
+        self.designs.drain(..self.designs.len().saturating_sub(kept));
         let mut densities = self.stock.lay_out(
             runner,
             &self.designs,
@@ -205,7 +206,9 @@ impl Learning {
         let has_arrived = is_at_rest && swarm.power == 1.0 && self.swarm.power == 1.0;
         self.has_arrived |= has_arrived;
         if is_last || has_arrived && !densities.are_rough() {
-            self.stage = Stage::Refinement;
+            // The earlier rounds would add many points to every step of the training, and few simulations.
+            (self.stage, self.designs) = (Stage::Refinement, Vec::new());
+            self.stock.set_aside();
         }
         self.designs.push(design);
         (self.swarm, self.is_moving, self.judges) = (swarm, !is_at_rest && self.swarm.power > 0.0, None);
@@ -238,7 +241,7 @@ impl Learning {
             Some(judges) if densities.has_capacity(capacity) => ((*judges.rival).clone(), [None, None]),
             Some(_) => (densities.clone(), [None, Some(capacity)]),
         };
-        let effort = Effort { tolerance: FINE.tolerance / units(problem).max(100.0), ..FINE };
+        let effort = Effort { tolerance: FINE.tolerance / units(problem).max(FEWEST_ROWS), ..FINE };
         self.stock.fit(&mut rival, starts[0], effort, runner.host, stream.named("rival"))?;
         self.stock.fit(&mut densities, starts[1], effort, runner.host, stream.named("fine"))?;
         self.swarm = follow(&self.swarm, &densities, 1.0, runner)?;
@@ -261,8 +264,14 @@ impl Learning {
 
         self.judges = Some(Arc::new(judges));
         let (rounds, refinements) = (self.record.rounds, self.record.refinements + 1);
-        self.record =
-            Record { densities: Arc::new(densities), rounds, refinements, cost: None, frequencies, is_short };
+        self.record = Record {
+            densities: Arc::new(densities),
+            rounds,
+            refinements,
+            cost: self.record.cost.take(),
+            frequencies,
+            is_short,
+        };
         self.stage = if cost.is_within(AIM) { Stage::Sampling } else { self.remedy(runner, context, &cost) };
         self.record.cost = Some(cost);
         Ok(())
@@ -311,14 +320,22 @@ impl Learning {
             return if self.record.rounds < MOST_ROUNDS { Stage::Approach } else { Stage::Sampling };
         }
         let room = most / now;
-        if cost.depth() > room.ln() + 3.0 {
+        // A row is reached with about e^depth times the simulations. The first guess at a far tail is often too low.
+        if cost.depth() > room.ln().max(0.0) + if self.record.refinements > 1 { 0.0 } else { 3.0 }
+            && cost.thinness > Cost::TOLERANCE
+        {
             return Stage::Sampling;
         }
-        let misfit = cost.capacity.max(cost.bias.unwrap_or(0.0));
-        let adds_capacity =
-            misfit > 2.0 * cost.noise.max(0.5 * cost.thinness) && capacity + 1 < CAPACITIES.len();
+        let (misfit, last) = (cost.misfit(), self.record.cost.as_ref().map_or(f64::INFINITY, Cost::misfit));
+        let is_misfit = misfit > 2.0 * cost.noise.max(0.5 * cost.thinness);
+        // At the rate of the last refinement, two more would not be enough.
+        if is_misfit && misfit > 4.0 * Cost::TOLERANCE && misfit * (misfit / last).powi(2) > Cost::TOLERANCE {
+            return Stage::Sampling;
+        }
+        let adds_capacity = is_misfit && capacity + 1 < CAPACITIES.len();
         let is_only_misfit = Cost { capacity: 0.0, bias: Some(0.0), ..cost.clone() }.is_within(0.5 * AIM);
-        let adds_simulations = room > 1.2 && !is_only_misfit;
+        let adds_simulations =
+            room > 1.2 && !(is_only_misfit && (adds_capacity || misfit > 2.0 * Cost::TOLERANCE));
         // Noise falls as the root of the simulations, at best.
         let growth = (2.0 * (Cost::NOISE_BOUND * cost.noise / (AIM * Cost::TOLERANCE)).powi(2))
             .clamp(GROWTH.0, GROWTH.1);

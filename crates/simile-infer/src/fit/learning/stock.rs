@@ -91,7 +91,6 @@ impl Stock {
         Ok(())
     }
 
-    /// Frees the memory of the examples.
     pub fn set_aside(&mut self) {
         self.examples.clear();
     }
@@ -180,9 +179,7 @@ impl Stock {
         let of_density = |index: usize| {
             let heads = densities.0[index].heads.iter().zip(&self.examples[index]).zip(&known[index]);
             heads
-                .map(|((head, own), known)| {
-                    Frequencies::count(&head.network, &own.blocks[*known..], design.stream)
-                })
+                .map(|((head, own), known)| Frequencies::count(&head.network, &own.blocks[*known..]))
                 .collect()
         };
         Ok((0..known.len()).map(of_density).collect())

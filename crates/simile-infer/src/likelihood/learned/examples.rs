@@ -171,11 +171,6 @@ impl Block {
         pass
     }
 
-    /// The simulations of each example, if there are several classes.
-    pub fn totals(&self) -> Vec<f32> {
-        totals(&self.counts)
-    }
-
     /// The log likelihood, and the pass that has its derivatives. With `signs`, each count is replaced by its root
     /// with a random sign, so that the square of a lane's gradient is on average the sum of its simulations' squares.
     pub fn fit(&self, network: &Network, weights: &[f32], mut signs: Option<&mut Rng>) -> (f64, Pass) {
@@ -193,7 +188,7 @@ impl Block {
         panel.softmax(logits, by_gates);
         let mut sum: f64 =
             logits.iter().zip(counts).map(|(ln, count)| f64::from(*ln) * f64::from(*count)).sum();
-        let totals = totals(counts);
+        let totals = totals_of(counts);
         for (slopes, counts) in by_gates.chunks_mut(WIDTH).zip(counts.chunks(WIDTH)) {
             slopes
                 .iter_mut()
@@ -225,7 +220,8 @@ impl Block {
     }
 }
 
-fn totals(counts: &[f32]) -> Vec<f32> {
+/// The sum of some rows.
+pub fn totals_of(counts: &[f32]) -> Vec<f32> {
     let mut totals = vec![0.0; WIDTH];
     counts
         .chunks(WIDTH)

@@ -30,8 +30,10 @@ impl Frame {
     /// The points are all finite. The first `designed` are the design's, and the others those of the rows.
     pub fn new(inputs: usize, points: &[Vec<f64>], designed: usize) -> Self {
         let warp = |input: usize| {
-            let is_positive = points.iter().all(|point| point[input] > 0.0);
-            let base = if is_positive { Base::Log(0.0) } else { Base::Line };
+            // Across a narrow range a log is straight anyway, and would only lose digits.
+            let [most, least] =
+                [1.0, -1.0].map(|sign| sign * largest(points.iter().map(|point| sign * point[input])));
+            let base = if least > 0.0 && most > 1.001 * least { Base::Log(0.0) } else { Base::Line };
             let based = sorted(points[..designed].iter().map(|point| base.at(point[input]).0));
             let reach = largest(based.iter().map(|x| (x - quantile(&based, 0.5)).abs()));
             let squashed =

@@ -168,7 +168,8 @@ impl Head {
             }
         }
         let simulations: f64 = blocks.iter().map(|block| block.simulations).sum();
-        sums.iter().map(|sum| (BEND * (sum / simulations).sqrt()).min(1.0).max(LEAST_SENSITIVITY)).collect()
+        let sensitivities = sums.iter().map(|sum| BEND * (sum / simulations).sqrt());
+        sensitivities.map(|own| if own.is_nan() { 1.0 } else { own.clamp(LEAST_SENSITIVITY, 1.0) }).collect()
     }
 
     /// Gives it an untrained network of this capacity, to be fitted to these examples.

@@ -2,15 +2,13 @@
 //! fell. If the head is right, their normal scores are standard normal whatever the inputs. What departs from that
 //! corrects the head, and a check sees whether the correction moves the posterior.
 
-use rand::Rng as _;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use simile_simd::{Intervals, Mixture, Panel};
 
-use super::examples::Block;
+use super::examples::{Block, totals_of};
 use super::network::Network;
 use crate::math::numeric::{normal_cdf, normal_quantile};
-use crate::math::stream::Stream;
 
 /// Scores are binned up to here, which single precision can still tell from 1.
 const FARTHEST: f64 = 5.0;
@@ -31,13 +29,12 @@ pub struct Frequencies {
 impl Frequencies {
     /// With N simulations, noise in the slope between bins of width h moves a posterior by about √(20 / (N h³))
     /// standard deviations, which these bins hold to 0.025.
-    pub fn count(network: &Network, blocks: &[Block], stream: Stream) -> Self {
+    pub fn count(network: &Network, blocks: &[Block]) -> Self {
         let simulations: f64 = blocks.iter().map(|block| block.simulations).sum();
         let width = (20.0 / (simulations * 0.025 * 0.025)).cbrt().clamp(0.125, 1.0);
         let bins = if network.components > 0 { 2 * (FARTHEST / width).round() as usize } else { 0 };
         let mut all = Self { classes: vec![[0.0; 2]; network.gates], scores: vec![[0.0; 2]; bins] };
-        let of_block = |(index, block)| all.of(network, block, stream.child(index));
-        for more in blocks.par_iter().enumerate().map(of_block).collect::<Vec<_>>() {
+        for more in blocks.par_iter().map(|block| all.of(network, block)).collect::<Vec<_>>() {
             let sums = all.classes.iter_mut().chain(&mut all.scores).flatten();
             sums.zip(more.classes.iter().chain(&more.scores).flatten())
                 .for_each(|(sum, count)| *sum += count);
@@ -51,15 +48,15 @@ impl Frequencies {
     }
 
     /// The counts of one block, in the same bins.
-    fn of(&self, network: &Network, block: &Block, stream: Stream) -> Self {
+    fn of(&self, network: &Network, block: &Block) -> Self {
         let mut own =
             Self { classes: vec![[0.0; 2]; self.classes.len()], scores: vec![[0.0; 2]; self.scores.len()] };
-        let (mut pass, rng) = (block.forward(network, &network.weights), &mut stream.rng());
+        let mut pass = block.forward(network, &network.weights);
         let (panel, width) = (pass.panel, pass.panel.width());
         let ((logits, shape), mut shares) =
             (pass.outputs().0.split_at_mut(block.counts.len()), block.counts.clone());
         panel.softmax(logits, &mut shares);
-        let totals = block.totals();
+        let totals = totals_of(&block.counts);
         for ((class, seen), shares) in
             own.classes.iter_mut().zip(block.counts.chunks(width)).zip(shares.chunks(width))
         {
@@ -67,19 +64,26 @@ impl Frequencies {
             *class = [seen.iter().copied().map(f64::from).sum(), expected.sum()];
         }
         let edges: Vec<f64> = (1..own.scores.len()).map(|bin| normal_cdf(own.edge(bin))).collect();
+        let in_rest = totals_of(&block.weights);
         for (row, weights) in block.weights.chunks(width).enumerate() {
             let lower = below(panel, shape, &block.values[row * width..][..width]);
             let upper =
                 block.upper.get(row * width..(row + 1) * width).map(|upper| below(panel, shape, upper));
-            for (lane, weight) in weights.iter().enumerate().filter(|own| *own.1 > 0.0) {
-                // A count is spread evenly over its step.
-                let spread = upper.as_ref().map_or(0.0, |upper| upper[lane] - lower[lane]);
-                let parts = if spread > 0.0 { *weight as usize } else { 1 };
-                for _ in 0..parts {
-                    let probability = lower[lane] + spread * rng.random::<f64>();
-                    own.scores[edges.partition_point(|edge| *edge <= probability)][0] +=
-                        f64::from(*weight) / parts as f64;
+            for (lane, weight) in
+                weights.iter().map(|weight| f64::from(*weight)).enumerate().filter(|own| own.1 > 0.0)
+            {
+                // A count is spread evenly over its step, and merged values over the share that they were of all.
+                let half = 0.5 * (weight - 1.0) / f64::from(in_rest[lane]);
+                let (from, to) = upper
+                    .as_ref()
+                    .map_or((lower[lane] - half, lower[lane] + half), |upper| (lower[lane], upper[lane]));
+                let (mut bin, mut left) = (edges.partition_point(|edge| *edge <= from), weight);
+                while let Some(edge) = edges.get(bin).filter(|edge| **edge < to) {
+                    let beyond = weight * (to - edge) / (to - from);
+                    own.scores[bin][0] += left - beyond;
+                    (bin, left) = (bin + 1, beyond);
                 }
+                own.scores[bin][0] += left;
             }
         }
         let (total, ends) =

@@ -202,15 +202,17 @@ fn cut_off((value, slope): (f64, f64), reach: f64) -> (f64, f64) {
     if value.abs() < reach { (value, slope) } else { (reach.copysign(value), 0.0) }
 }
 
-/// Sums of steps differ in their last digits.
+/// But for the rounding of a step or two.
 fn is_same(a: f64, b: f64) -> bool {
-    a == b || (a - b).abs() < 1e-12 * a.abs()
+    a == b || (a - b).abs() < 2.0 * f64::EPSILON * a.abs()
 }
 
 /// The lattice that holds all but a few of the distinct values, if they repeat.
 fn lattice(runs: &[(f64, usize)]) -> Option<Lattice> {
     let mut distinct: Vec<f64> = runs.iter().map(|run| run.0).filter(|x| x.is_finite()).collect();
-    distinct.dedup_by(|a, b| (*a - *b).abs() < 1e-9 * a.abs());
+    // Sums of steps differ in their last digits.
+    let spread = robust_sd(&distinct);
+    distinct.dedup_by(|a, b| (*a - *b).abs() < 1e-9 * a.abs().min(1e3 * spread));
     let gaps = sorted(distinct.windows(2).map(|pair| pair[1] - pair[0]));
     let lattice = Lattice { origin: quantile(&distinct, 0.25), unit: quantile(&gaps, 0.1) };
     let is_on = |x: f64| (x - lattice.nearest(x)).abs() < 1e-3 * lattice.unit;
@@ -271,7 +273,10 @@ impl Rest {
             values.iter().all(|x| base.holds(*x))
                 && fixed.into_iter().all(|ask| ask.ends.iter().any(|x| base.holds(*x)))
         };
-        let bases = [Base::Line, Base::Log(origin), Base::Logit].into_iter().filter(holds_all);
+        let bases = [Base::Line, Base::Log(origin), Base::Logit]
+            .into_iter()
+            .chain(lower_edge(&values).filter(|_| lattice.is_none()).map(Base::Log))
+            .filter(holds_all);
         let widths = recorded.iter().map(|ask| ask.ends[1] - ask.ends[0]);
         Self {
             warp: best_warp(cases, &recorded, bases),
@@ -282,6 +287,16 @@ impl Rest {
             resolution: if lattice.is_some() || recorded.is_empty() { 0.0 } else { median(widths) },
         }
     }
+}
+
+/// The roundest number at which these sorted values may begin. Above an edge, the next ten values are about ten times as
+/// far from the least as that is from the edge.
+fn lower_edge(values: &[f64]) -> Option<f64> {
+    let (least, reach) = (values.first()?, values.get(10)? - values[0]);
+    let mut units = (-30..30).rev().map(|power| 10_f64.powi(power));
+    units.find_map(|unit| {
+        Some((least / unit).floor() * unit).filter(|edge| edge < least && least - edge < reach)
+    })
 }
 
 /// The one under which the residuals of a straight fit are most nearly normal, as Box and Cox (1964) choose a power.

@@ -61,13 +61,13 @@ pub fn train(
     let (all, is_new) = (&examples.blocks, network.weights == network.anchor);
     let (mut size, mut damping) = if is_new { (STAGES.0, 3e-3) } else { (all.len(), 2e-5) };
     loop {
-        let blocks = evenly(all, if 2 * size > all.len() { all.len() } else { size });
+        let blocks = evenly(all, if 4 * size > all.len() { all.len() } else { size });
         let simulations: f64 = blocks.iter().map(|block| block.simulations).sum();
         if simulations == 0.0 || network.weights.is_empty() {
             return Ok(());
         }
         let tolerance = LEAST_GAIN + effort.tolerance * simulations;
-        for round in 0..(effort.rounds * LARGE / blocks.len()).clamp(3, effort.rounds) {
+        for round in 0..(effort.rounds * LARGE / blocks.len()).clamp(2, effort.rounds) {
             let stream = stream.child(size).child(round);
             let objective = Objective::new(network, &blocks);
             let factor = objective.curvature(EXAMPLES_PER_WEIGHT.0, damping * simulations, stream);
@@ -198,7 +198,7 @@ impl<'a> Objective<'a> {
             }
             let direction = direction(factor, &history, here.gradient.clone());
             let slope = dot(&direction, &here.gradient);
-            if slope < 0.05 * tolerance {
+            if slope < 0.15 * tolerance {
                 break;
             }
             let step = |length: f64| {
