@@ -72,7 +72,7 @@ pub(super) fn run(args: &Args) -> Result<u8> {
         )?;
     }
 
-    let supplier = args.programs.supplier(&Vec::from_iter(&models))?;
+    let supplier = args.programs.supplier(&Vec::from_iter(problems.iter().map(Problem::model)))?;
     let terminal = Terminal::start();
     let mut options =
         FitOptions::new().method(if args.by == Score::Loo { Method::Auto } else { Method::Smc });

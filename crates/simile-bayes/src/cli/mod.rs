@@ -47,7 +47,7 @@ enum Command {
     Predict(predict::Args),
     /// Rebuild a run's report, or overlay the posteriors of several
     Report(report::Args),
-    /// Estimate the likelihood at one parameter value
+    /// Estimate the likelihood at one parameter value, by counting: --method is auto, counted or paper, and nothing is solved
     Likelihood(likelihood::Args),
     /// Fit over a grid of intervals and simulations, and recommend a setting
     Study(study::Args),

@@ -71,11 +71,16 @@ pub(super) fn complete(problem: &Problem, table: &mut Table, wanted: &[ColumnUse
                 (Some(own), _) if is_stand_in || own.at.1 >= table.columns.len() => continue,
                 (_, Some(keys)) if !is_stand_in => {
                     let known = by_group(&fitted, index, column);
-                    let cell = |row: usize| match own.map(|own| &own.cells()[row]) {
-                        Some(cell) if *cell != Cell::Missing => cell.clone(),
-                        _ => known.get(&key(&keys, row)).map_or(Cell::Missing, |&cell| cell.clone()),
+                    let cell = |row: usize| {
+                        let given = own.map(|own| &own.cells()[row]).filter(|cell| **cell != Cell::Missing);
+                        match (given, known.get(&key(&keys, row)).copied()) {
+                            (Some(given), Some(known)) if cell_text(given) != cell_text(known) => {
+                                Err(contradiction(&key(&keys, row).join(","), &column.name, [known, given]))
+                            }
+                            (given, known) => Ok(given.or(known).cloned().unwrap_or(Cell::Missing)),
+                        }
                     };
-                    rows.map(cell).collect()
+                    rows.map(cell).collect::<Result<_>>()?
                 }
                 (None, _) if !is_wanted(column) && index.iter().any(|it| it.index == column.index) => {
                     made_up.push(column.index);
@@ -96,6 +101,15 @@ pub(super) fn complete(problem: &Problem, table: &mut Table, wanted: &[ColumnUse
         }
     }
     Ok(made_up)
+}
+
+/// A known group keeps its draws, which another value of its own covariate would not change.
+fn contradiction(group: &str, name: &str, cells: [&Cell; 2]) -> Error {
+    let [known, given] = cells.map(cell_text);
+    Error::Input(format!(
+        "the group `{group}` has `{name}` = {known} in the fit, and cannot be given {given}. Leave `{name}` out, or ask \
+         for new groups, with a label each: `new1`, `new2` and so on"
+    ))
 }
 
 fn key(index: &[Found], row: usize) -> Vec<String> {

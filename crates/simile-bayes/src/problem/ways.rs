@@ -143,8 +143,10 @@ impl Problem {
         let dearness = self.dearness(&ways, settings).filter(|_| settings.method == Method::Auto);
         let learned = |(index, way): (usize, Way)| {
             let Way::Simulated(unsolved) = way else { return Ok(way) };
-            let (term, readings) =
-                self.learned_term(index, settings.solve && unsolved.as_deref() != Some(IMPOSSIBLE))?;
+            // A term that was kept from being solved must not be solved by way of having no core.
+            let is_kept = unsolved.as_deref() == Some(IMPOSSIBLE)
+                || unsolvable(&self.model.checked.terms[index]).is_some();
+            let (term, readings) = self.learned_term(index, settings.solve && !is_kept)?;
             let reasons: Vec<String> = unsolved.into_iter().chain(dearness.clone()).collect();
             let why = if reasons.is_empty() { "it was asked for".to_owned() } else { reasons.join("; and ") };
             Ok(Way::Learned(term, why, readings))

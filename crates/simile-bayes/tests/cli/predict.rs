@@ -118,7 +118,7 @@ fn nested() -> Folder {
 
 #[test]
 fn groups_are_known_or_new_and_bad_questions_are_refused() {
-    let folder = nested().file("settings.csv", "person,site,age,mg,arm\nP4,S,1,2,drug\nnew,N,,2,drug\n");
+    let folder = nested().file("settings.csv", "person,site,age,mg,arm\nP4,N,1,2,drug\nnew,N,,2,drug\n");
     let ask = |words: &str| {
         folder.run(&format!("predict run {words} --json")).success().json()["predictions"].clone()
     };
@@ -158,6 +158,8 @@ fn groups_are_known_or_new_and_bad_questions_are_refused() {
         ("--at mg=1,arm=drug", "`person=new` is a new group"),
         ("--at person=new,mg=1,arm=drug,site=N", "`age` has no value for `person` new"),
         ("--at person=P1,mg=lots,arm=drug", "`lots` is not a number"),
+        (&format!("{whole},site=N"), "the group `P1` has `site` = S in the fit"),
+        (&format!("{whole},age=2"), "the group `P1` has `age` = 1 in the fit"),
         ("settings.csv", "`age` has no value for `person` new"),
         (&format!("{whole},colour=red"), "`colour` is not a covariate"),
         (&format!("{whole},top=1"), "takes its values from the posterior"),

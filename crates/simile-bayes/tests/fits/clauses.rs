@@ -10,8 +10,11 @@ use crate::support::{
 
 #[test]
 fn life_tests_are_fitted_as_their_files_keep_them() {
-    for example in ["devices", "exchanger", "shocks", "residents", "timeouts"] {
-        assert_right(&fit_example(example, &options().ess(400)), &truths(example));
+    for example in ["devices", "exchanger", "residents"] {
+        assert_right(&fit_example(example, &precise()), &truths(example));
+    }
+    for example in ["shocks", "timeouts"] {
+        assert_right(&fit_example(example, &options().ess(1000)), &truths(example));
     }
 }
 
