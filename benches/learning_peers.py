@@ -3,9 +3,9 @@
 usage: python benches/learning_peers.py wiener | sbi SIMULATIONS
 
 `wiener` fits `decisions` with NumPyro and the exact density: four chains of 500 draws after 300 of warm-up,
-not counting its compile time. `sbi` fits `indirect` by neural likelihood estimation with its default
-settings, from a box of five posterior standard deviations round the answer. Only its simulation and
-training are timed, and its posterior is then had on a grid.
+not counting its compile time. `sbi` fits `indirect` by neural likelihood estimation with a spline flow,
+since its default is only a normal for one column, from a box of five posterior standard deviations round
+the answer. Only its simulation and training are timed, and its posterior is then had on a grid.
 """
 
 import json
@@ -88,7 +88,7 @@ def sbi(simulations: int) -> dict[str, Any]:
     rows = rng.normal(points[:, 0], points[:, 1]) + np.log(
         np.abs(np.sin(rng.uniform(0, 2 * np.pi, simulations)))
     )
-    trainer = NLE(show_progress_bars=False)
+    trainer = NLE(density_estimator="nsf", show_progress_bars=False)
     density = trainer.append_simulations(
         torch.tensor(points).float(), torch.tensor(rows[:, None]).float()
     ).train()

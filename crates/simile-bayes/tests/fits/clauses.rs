@@ -4,8 +4,8 @@ use simile_bayes::{CalibrateOptions, Method, Problem, calibrate, fit, simulator_
 
 use crate::examples::{fit_example, truths};
 use crate::support::{
-    Truth, agrees, assert_right, assert_warns, fitted, log_normal, normal_cdf, normals, options, problem,
-    quadrature,
+    Truth, agrees, assert_right, assert_warns, fitted, log_normal, normal_cdf, normals, options, precise,
+    problem, quadrature,
 };
 
 #[test]
