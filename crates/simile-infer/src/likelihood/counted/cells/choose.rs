@@ -103,7 +103,7 @@ pub fn choose(
         let samples = runner.sample(orders)?;
         is_constant &= samples.iter().flatten().all(|column| column.iter().all(|x| *x == column[0]));
         let around = sample_over(runner, orders, pool, (1, "scale"))?;
-        let lay = |((order, sample), around): ((&Order, &Vec<Vec<f64>>), &Vec<Vec<f64>>)| {
+        let lay = |((order, sample), around): ((&Order, &Vec<_>), &Vec<_>)| {
             let pilot = Pilot::new(&term.groups[order.group], sample, around, &lattices, &fallbacks);
             pilot.lay(&term.groups[order.group], rows, term.groups.len(), fineness, may_cross)
         };
