@@ -242,3 +242,19 @@ fn a_small_spread_at_a_large_offset_keeps_its_digits() {
     let truth = Truth { mean: mean - 1e9, sd: 0.01 / 30_f64.sqrt() };
     assert!(posterior.is_trusted() && agrees(&posterior, "off", truth), "{truth:?}\n{posterior}");
 }
+
+#[test]
+fn a_lapse_explains_unrounded_values_below_a_moving_edge() {
+    let mut y: Vec<f64> =
+        normals(180).chunks(6).map(|z| 1.0 + z.iter().map(|z| z * z).sum::<f64>() / 4.0).collect();
+    y.extend([0.1, 0.2].map(f64::sqrt));
+    let model = "param start ~ normal(1, 0.3) \n \
+                 simulate y { y = ifelse(bernoulli(0.1), uniform(0, 9), start + (gamma(2, 2) + gamma(1, 2))) }";
+    let (truths, _) = quadrature([[0.0, 2.0]], |[start]| {
+        let gamma = |t: f64| 4.0 * t.max(0.0).powi(2) * (-2.0 * t).exp();
+        y.iter().map(|y| (0.1 / 9.0 + 0.9 * gamma(y - start)).ln()).sum::<f64>() + log_normal(start, 1.0, 0.3)
+    });
+    let posterior = fit(&problem(model, [("y", y.clone())]), &learned().solve(true)).unwrap();
+    assert_eq!(ways(&posterior), ["learned"]);
+    assert_right(&posterior, &truths);
+}

@@ -155,11 +155,16 @@ impl<'a> Link<'a> {
             parts.extend(
                 cell.map(|cell| (rest, ln_gate(rest) + f64::from(mixed.ln_rest[row]) + cell.ln_share())),
             );
-            let narrowness = |ln_scale: f64| only_cell.map_or(0.0, |cell| cell.ln_narrowness(ln_scale));
+            // An exact value has a nominal width, which is no part of how unlikely it is.
+            let nominal = if parts.is_empty() && !ask.ln_width.is_nan() { ask.ln_width } else { 0.0 };
+            let narrowness = |ln_scale: f64| only_cell.map_or(nominal, |cell| cell.ln_narrowness(ln_scale));
             let whole =
                 parts.iter().map(|part| part.1).reduce(|a, b| a.max(b) + (-(a - b).abs()).exp().ln_1p());
             let (mut ln, weight) = match whole {
-                None => (impossible(self.support, &ask, |slope| rows.add(self.place + 1, row, slope)), 0.0),
+                None => (
+                    nominal + impossible(self.support, &ask, |slope| rows.add(self.place + 1, row, slope)),
+                    0.0,
+                ),
                 Some(ln) if ln < FAINT && ln - narrowness(0.0) < FAINT => {
                     let depth = (ln - narrowness(0.0)) / FAINT;
                     (narrowness(0.0) + (FAINT * (1.0 + depth.ln())).max(IMPOSSIBLE - FAINT), depth.recip())
