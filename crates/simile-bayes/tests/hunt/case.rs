@@ -42,6 +42,12 @@ impl Case {
         (0..100).find_map(attempt).expect("most problems have a truth")
     }
 
+    /// The description of a seed's first draft, which is usually the one that is kept. It needs no truth.
+    pub fn preview(seed: u64) -> String {
+        let mut streams = Xoshiro256PlusPlus::seed_from_u64(seed);
+        Draft::new(Xoshiro256PlusPlus::from_rng(&mut streams)).features.join(", ")
+    }
+
     fn judging(draft: &Draft, truth: &Truth, seed: u64, discarded: usize) -> Option<Self> {
         let is_firm =
             |marginal: &Marginal| marginal.kurtosis < MOST_KURTOSIS && marginal.sd_error < MOST_SD_ERROR;
@@ -106,13 +112,16 @@ fn truth_of(draft: &Draft, rng: &mut Xoshiro256PlusPlus) -> Option<Truth> {
         draft.parameters().zip(point).for_each(|((index, _, prior), z)| quantities[index] = prior.value(*z));
         likelihood.ln(&quantities)
     };
-    let mut hint = Point::default();
-    draft.parameters().zip(&mut hint).for_each(|((_, quantity, prior), z)| *z = prior.score(quantity.value));
+    let hint = |values: Vec<f64>| {
+        let mut hint = Point::default();
+        draft.parameters().zip(&mut hint).for_each(|((index, _, prior), z)| *z = prior.score(values[index]));
+        hint
+    };
     let target = Target {
         dimension: draft.parameters().count(),
         exact: Function { ln: &|point| ln(&exact, point), cost: exact.cost() },
         coarse: Function { ln: &|point| ln(&coarse, point), cost: coarse.cost() },
-        hint,
+        hints: draft.images().into_iter().map(hint).collect(),
     };
     Truth::of(&target, rng)
 }

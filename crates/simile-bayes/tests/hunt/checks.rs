@@ -86,7 +86,7 @@ fn the_text_of_a_model_simulates_what_its_closed_forms_describe() {
 fn truth(dimension: usize, ln: &dyn Fn(&Point) -> f64) -> Truth {
     let function = || Function { ln, cost: 1 };
     Truth::of(
-        &Target { dimension, exact: function(), coarse: function(), hint: Point::default() },
+        &Target { dimension, exact: function(), coarse: function(), hints: vec![Point::default()] },
         &mut rng(1),
     )
     .unwrap()

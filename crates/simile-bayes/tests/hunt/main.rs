@@ -8,6 +8,7 @@
 //! |---|---|---|
 //! | `HUNT_FIRST`, `HUNT_COUNT` | The first seed, and the number of problems | 1, 300 |
 //! | `HUNT_SEEDS` | Seeds between commas, in place of those | |
+//! | `HUNT_ONLY` | Words between commas, such as `Uniform,dependent`, that a problem's description must have | |
 //! | `HUNT_METHOD` | As `--method`, with `--no-solve` | [`METHOD`] |
 //! | `HUNT_SECONDS` | The time limit of each fit | 60 |
 //! | `HUNT_THREADS` | The threads of each fit | all |
@@ -36,6 +37,8 @@ use simile_bayes::FitOptions;
 const METHOD: &str = "counted";
 /// Of the fits whose model is right.
 const LEAST_TRUSTED: f64 = 0.95;
+/// That are looked through for the words of `HUNT_ONLY`.
+const MOST_SEEDS: u64 = 100_000;
 
 fn setting<T: FromStr>(name: &str) -> Option<T> {
     let text = std::env::var(name).ok()?;
@@ -86,7 +89,12 @@ fn no_fit_is_trusted_and_wrong() {
         Some(list) => {
             list.split(',').map(|seed| seed.trim().parse().expect("HUNT_SEEDS holds numbers")).collect()
         }
-        None => (setting("HUNT_FIRST").unwrap_or(1)..).take(setting("HUNT_COUNT").unwrap_or(300)).collect(),
+        None => {
+            let words: String = setting("HUNT_ONLY").unwrap_or_default();
+            let is_wanted = |seed: &u64| words.split(',').all(|word| Case::preview(*seed).contains(word));
+            let first = setting("HUNT_FIRST").unwrap_or(1);
+            (first..first + MOST_SEEDS).filter(is_wanted).take(setting("HUNT_COUNT").unwrap_or(300)).collect()
+        }
     };
     let options = options().max_time(Duration::from_secs_f64(setting("HUNT_SECONDS").unwrap_or(60.0)));
     let mut tally = Tally::default();

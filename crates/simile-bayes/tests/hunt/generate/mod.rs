@@ -95,6 +95,28 @@ impl Draft {
         self.quantities.iter().map(|quantity| quantity.value).collect()
     }
 
+    /// The values, and those that mirroring signs and switching a mixture's labels make of them.
+    pub fn images(&self) -> Vec<Vec<f64>> {
+        let mut images = vec![self.values()];
+        for (index, quantity, _) in self.parameters() {
+            let image = |values: &Vec<f64>| {
+                let mut values = values.clone();
+                match quantity.role {
+                    Role::Mirrored => values[index] *= -1.0,
+                    // The mixture's share comes just before.
+                    Role::Like(first) => {
+                        values.swap(index, first);
+                        values[index - 1] = 1.0 - values[index - 1];
+                    }
+                    _ => return None,
+                }
+                Some(values)
+            };
+            images.extend(images.iter().filter_map(image).collect::<Vec<_>>());
+        }
+        images
+    }
+
     pub fn model(&self) -> String {
         let declare = |Quantity { name, value, prior, .. }: &Quantity| match prior {
             Some(prior) => format!("param {name} ~ {prior}\n"),

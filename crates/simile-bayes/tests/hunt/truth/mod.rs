@@ -33,8 +33,8 @@ pub struct Target<'a> {
     pub exact: Function<'a>,
     /// Near to `exact`, and quicker.
     pub coarse: Function<'a>,
-    /// A place to search besides the prior: where the data were made.
-    pub hint: Point,
+    /// Places to search besides the prior: where the data were made, and its images under the model's symmetries.
+    pub hints: Vec<Point>,
 }
 
 /// A log likelihood, and its work in densities.
@@ -91,14 +91,17 @@ impl Truth {
 }
 
 fn run(target: &Target, effort: usize, rng: &mut Generator) -> Option<Sample> {
-    let Target { dimension, exact, coarse, hint } = target;
+    let Target { dimension, exact, coarse, hints } = target;
     let afford =
         |work: usize, cost: usize, (most, least): (usize, usize)| effort * (work / cost).clamp(least, most);
     let particles =
         tempering::from_prior(coarse.ln, *dimension, afford(30_000, coarse.cost, PARTICLES), rng)?;
-    let local = tempering::around(coarse.ln, *dimension, hint, rng);
-    let mut fit = |points: &[Point], components| Mixture::fit(points, *dimension, components, rng);
-    let found = Mixture::blend([(0.9, fit(&particles, 6)), (0.1, fit(&local, 1))]);
+    let mut local = |hint: &Point| {
+        let points = tempering::around(coarse.ln, *dimension, hint, rng);
+        (1.0 / hints.len() as f64, Mixture::fit(&points, *dimension, 1, rng))
+    };
+    let locals = Mixture::blend(hints.iter().map(&mut local).collect::<Vec<_>>());
+    let found = Mixture::blend([(0.8, Mixture::fit(&particles, *dimension, 6, rng)), (0.2, locals)]);
     // The prior bounds the weights, and the widened parts reach into tails and funnels.
     let guarded = |fitted: Mixture| {
         Mixture::blend([
