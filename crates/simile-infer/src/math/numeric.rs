@@ -98,6 +98,10 @@ pub fn show_count(count: f64) -> String {
     if count < 1e5 { format!("{count:.0}") } else { format!("{count:.1e}").replace(".0e", "e") }
 }
 
+pub fn add_multiple(sums: &mut [f64], values: &[f64], factor: f64) {
+    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
+}
+
 /// Keeps eight sums, so that the loop is vectorised. The slices are equally long.
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     let ((a_blocks, a_rest), (b_blocks, b_rest)) = (a.as_chunks::<8>(), b.as_chunks::<8>());

@@ -187,7 +187,7 @@ impl OldTerm {
             let mut stored: Vec<StoredCell> = events.into_iter().zip(spans.by_ref()).map(cell).collect();
             for (probe, spans) in probes.into_iter().zip(spans) {
                 if let Some(cell) = stored.get_mut(probe.event) {
-                    cell.probes.push(StoredProbe { spans, rows: probe.rows, fair: None });
+                    cell.probes.push(StoredProbe { spans, rows: probe.rows, fair: None, is_grain: false });
                 }
             }
             let is_centred =

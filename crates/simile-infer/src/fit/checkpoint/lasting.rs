@@ -62,7 +62,12 @@ fn store_term(term: &TermPlan) -> StoredTerm {
         let mut cells: Vec<StoredCell> = batch.events.iter().enumerate().map(cell).collect();
         for (index, probe) in (cells.len()..).zip(&batch.probes) {
             let (spans, rows) = (batch.cells.cell(index).to_vec(), probe.rows.indices().to_vec());
-            cells[probe.event].probes.push(StoredProbe { spans, rows, fair: probe.fair });
+            cells[probe.event].probes.push(StoredProbe {
+                spans,
+                rows,
+                fair: probe.fair,
+                is_grain: probe.is_grain,
+            });
         }
         let &Batch { group, simulations, is_centred, .. } = batch;
         StoredBatch { group, simulations, is_centred, is_crossing: batch.cells.is_cut(), cells }
@@ -130,8 +135,8 @@ fn restore_term(stored: StoredTerm, term: &SimulatedTerm) -> Option<TermPlan> {
         let (mut events, mut probes) = (Vec::new(), Vec::new());
         for (event, cell) in cells.into_iter().enumerate() {
             events.push(Event { rows: members(&cell.spans, cell.rows)?, inside: cell.inside });
-            for StoredProbe { spans: own, rows, fair } in cell.probes {
-                probes.push(ProbeEvent { event, rows: members(&own, rows)?, fair });
+            for StoredProbe { spans: own, rows, fair, is_grain } in cell.probes {
+                probes.push(ProbeEvent { event, rows: members(&own, rows)?, fair, is_grain });
                 spans.extend(own);
             }
         }

@@ -25,7 +25,7 @@ use crate::sample::Draws;
 use crate::verdict::Breach;
 
 /// Raise this with any change to the working types, or to what a step makes of them or of a job.
-pub const SCRATCH_VERSION: u32 = 3;
+pub const SCRATCH_VERSION: u32 = 4;
 
 const DRAWS_KEPT: &str =
     "the run was saved by another release. Its draws are all kept, and their checks are made again";

@@ -124,6 +124,9 @@ pub struct StoredProbe {
     pub rows: Vec<usize>,
     /// Its share of the cell's hits under a flat density.
     pub fair: Option<f64>,
+    /// Whether it is a small box at its rows, and not the next finer cell.
+    #[serde(default)]
+    pub is_grain: bool,
 }
 
 #[derive(Debug, Serialize, Deserialize)]

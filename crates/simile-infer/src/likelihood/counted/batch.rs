@@ -46,6 +46,8 @@ pub struct ProbeEvent {
     pub rows: Members,
     /// The share of the event's hits that it would have if the density were flat, where that is audited.
     pub fair: Option<f64>,
+    /// Whether it is a small box at its rows, and not the next finer cell.
+    pub is_grain: bool,
 }
 
 impl Batch {
@@ -118,7 +120,12 @@ impl Batch {
             events.push(Event { rows: cell.rows, inside });
             for probe in cell.probes {
                 spans.extend(probe.spans);
-                probes.push(ProbeEvent { event, rows: probe.rows, fair: probe.fair });
+                probes.push(ProbeEvent {
+                    event,
+                    rows: probe.rows,
+                    fair: probe.fair,
+                    is_grain: probe.is_grain,
+                });
             }
         }
         Self { group, simulations: 0, is_centred: false, events, probes, cells: CellSet::new(columns, spans) }

@@ -64,7 +64,8 @@ impl TermPlan {
         let groups = term.groups.par_iter().enumerate();
         let batches = groups.flat_map_iter(|(index, group)| {
             let is_centred = matches!(layout.groups[index].style, Style::Centred { .. });
-            let batches = Batch::deal(index, layout.cells(index, &group.rows), estimator, layout.may_cross);
+            let cells = layout.cells_with_grains(index, &group.rows);
+            let batches = Batch::deal(index, cells, estimator, layout.may_cross);
             batches.into_iter().map(move |batch| Batch { is_centred, ..batch })
         });
         let batches: Vec<Batch> = batches.collect();

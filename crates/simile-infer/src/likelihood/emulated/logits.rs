@@ -99,7 +99,7 @@ impl Partition {
         order.sort_by_key(|&event| std::cmp::Reverse(batch.events[event].inside));
         let holders = order.iter().take_while(|&&event| batch.events[event].inside > 0).count();
         let mut probes = vec![Vec::new(); order.len()];
-        for (index, probe) in batch.probes.iter().enumerate() {
+        for (index, probe) in batch.probes.iter().enumerate().filter(|(_, probe)| !probe.is_grain) {
             let spans = batch.cells.cell(order.len() + index).to_vec();
             probes[probe.event].push(Probe { spans, rows: probe.rows.clone(), fair: probe.fair });
         }
@@ -130,6 +130,7 @@ impl Partition {
                 event,
                 rows: probe.rows.clone(),
                 fair: probe.fair,
+                is_grain: false,
             }));
         }
         let cells = CellSet::new(self.cells[0].spans.len(), spans);

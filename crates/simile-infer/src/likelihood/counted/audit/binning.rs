@@ -7,12 +7,18 @@
 //!
 //! The rows' moves may cancel by chance, and then say nothing of a grid that is finer still. Their squares
 //! cannot: those add up to the share of the information that the cells lose.
+//!
+//! Both take the density to be smooth across a cell. The *grains* of a centred box, which are far smaller and so
+//! noisier, show where it is not.
+
+use std::f64::consts::SQRT_2;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Audit, BatchAudit, add};
+use super::{Audit, BatchAudit};
 use crate::likelihood::counted::cells;
 use crate::likelihood::counted::{Plan, ProbeEvent};
+use crate::math::numeric::add_multiple;
 
 /// With fewer hits in a cell, the scatter of its probes is too far from normal to test.
 const LEAST_HITS: u64 = 16;
@@ -24,6 +30,12 @@ const LOSS_ERRORS: f64 = 4.0;
 /// A cell is uneven if its density differs this many times between a probe and the rest, by so many standard errors.
 /// Up to that, an exponential slope has the next halving move a row at most about half as far as this one.
 const UNEVEN: (f64, f64) = (3.0, 3.0);
+/// The same for a grain. An exponential slope that is just even to a probe at the end of its cell, in two columns,
+/// gives the grain there a tenth of the mean density.
+const UNEVEN_GRAIN: (f64, f64) = (10.0, 3.0);
+/// Standard errors from which one cell's reading is believed by itself. A thousand readings go so far by chance in
+/// under one fit of a hundred.
+const ALONE_ERRORS: f64 = 4.5;
 /// Hits from which a probe's price can be told.
 const PRICED_HITS: f64 = 4.0;
 /// A loss of any shape may be this many times one that moves a mean.
@@ -116,10 +128,31 @@ impl Loss {
         let excess = |kind: usize| {
             let Self { size, error } = Self::total(cells, kind);
             let leeway = if kind + 1 == kinds { SHAPE_LEEWAY } else { 1.0 };
-            let noisiest = cells.iter().map(|cell| cell.losses[kind].error).fold(0.0, f64::max);
-            (kind, (size - LOSS_ERRORS * (error + 1.5 * noisiest)) / (tolerance * leeway))
+            let losses = || cells.iter().map(|cell| cell.losses[kind]);
+            let least = |size: f64, error: f64, noisiest: f64| size - LOSS_ERRORS * (error + 1.5 * noisiest);
+            let together = least(size, error, losses().map(|own| own.error).fold(0.0, f64::max));
+            // No loss is negative, so the noise of some cells cannot make up for what others clearly lose.
+            let apart: f64 = losses().map(|own| least(own.size, own.error, own.error).max(0.0)).sum();
+            (kind, together.max(apart) / (tolerance * leeway))
         };
         (0..kinds).map(excess).filter(|(_, times)| *times > 1.0).max_by(|a, b| a.1.total_cmp(&b.1))
+    }
+}
+
+impl CellError {
+    /// Takes what the grains show, if that is clearly more than the probes do. At an edge each halving moves a row
+    /// further than the last, so the first says little.
+    fn heed(&mut self, grains: Self) {
+        self.is_uneven |= grains.is_uneven;
+        let is_beyond =
+            |k: usize| grains.changes[k].abs() > self.changes[k].abs() + ALONE_ERRORS * grains.errors[k];
+        if (0..self.changes.len()).any(is_beyond) {
+            let moves = grains.changes.iter().zip(&grains.errors);
+            for (loss, (change, error)) in self.losses.iter_mut().zip(moves).take(self.changes.len() / 2) {
+                *loss = Loss { size: change.powi(2) - error.powi(2), error: SQRT_2 * error.powi(2) };
+            }
+            (self.changes, self.errors) = (grains.changes, grains.errors);
+        }
     }
 }
 
@@ -131,12 +164,16 @@ impl Audit {
         for (index, ((_, batch), audit)) in plan.batches().zip(&self.batches).enumerate() {
             let probes: Vec<_> = batch.probes.iter().enumerate().collect();
             for probes in probes.chunk_by(|a, b| a.1.event == b.1.event) {
-                let mut cell = self.cell_error(index, batch.simulations as f64, audit, probes);
+                let (halves, grains) = probes.split_at(probes.partition_point(|own| !own.1.is_grain));
+                let mut cell = self.cell_error(index, batch.simulations as f64, audit, halves);
                 // In a box that is centred on several rows, their moves cancel by design.
-                if batch.is_centred && probes.len() > 1 {
+                if batch.is_centred && halves.len() > 1 {
                     cell.losses.fill(Loss::default());
                 }
-                add(&mut total.changes, &cell.changes, 1.0);
+                if !grains.is_empty() {
+                    cell.heed(self.cell_error(index, batch.simulations as f64, audit, grains));
+                }
+                add_multiple(&mut total.changes, &cell.changes, 1.0);
                 total.errors.iter_mut().zip(&cell.errors).for_each(|(sum, error)| *sum = sum.hypot(*error));
                 total.cells.push(cell);
             }
@@ -169,13 +206,14 @@ impl Audit {
             } else {
                 rows * (hits / inside - 1.0).max(0.1) / probability
             };
-            is_uneven |= probe.fair.is_some_and(|fair| cells::is_uneven(inside, hits, fair, UNEVEN));
+            let uneven = if probe.is_grain { UNEVEN_GRAIN } else { UNEVEN };
+            is_uneven |= probe.fair.is_some_and(|fair| cells::is_uneven(inside, hits, fair, uneven));
             if share > 0.0 {
                 let shift = |k: usize| (sums[1 + k] / sums[0] - self.features[k] / self.weight) * scales[k];
                 changes.iter_mut().enumerate().for_each(|(k, change)| *change += rows * shift(k));
                 for (k, loss) in losses[..d].iter_mut().enumerate() {
                     let noise = noise(k) * (1.0 / share - 1.0).max(0.0);
-                    let error = noise * std::f64::consts::SQRT_2;
+                    let error = noise * SQRT_2;
                     loss.add_rows(rows, Loss { size: shift(k).powi(2) - noise, error });
                 }
                 losses[d].add_rows(rows, audit.scatters.get(index).map(Scatter::loss).unwrap_or_default());

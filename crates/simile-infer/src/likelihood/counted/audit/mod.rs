@@ -10,6 +10,7 @@ use serde::{Deserialize, Serialize};
 use crate::likelihood::Evaluation;
 use crate::likelihood::counted::{Batch, Plan};
 use crate::math::gaussian::Gaussian;
+use crate::math::numeric::add_multiple;
 
 /// Features are cut off at this many standard deviations, so that one far draw cannot decide.
 const FURTHEST: f64 = 4.0;
@@ -85,7 +86,7 @@ impl Audit {
             .collect();
         features.extend(features.clone().iter().map(|z| 0.5 * (z * z - 1.0)));
         self.weight += weight;
-        add(&mut self.features, &features, weight);
+        add_multiple(&mut self.features, &features, weight);
         let squares: Vec<f64> = features.iter().map(|feature| feature * feature).collect();
         let seen = plan.batches().zip(&evaluation.counts).zip(&evaluation.unit_variances);
         for (audit, (((_, batch), counted), unit)) in self.batches.iter_mut().zip(seen) {
@@ -102,14 +103,14 @@ impl Audit {
                 audit.hits.iter_mut().zip(audit.noise.chunks_mut(features.len())).zip(counts)
             {
                 *hits += weight * count as f64;
-                add(noise, &squares, weight * weight / count.max(1) as f64);
+                add_multiple(noise, &squares, weight * weight / count.max(1) as f64);
             }
             for ((sums, probe), &count) in
                 audit.ratios.chunks_mut(1 + features.len()).zip(&batch.probes).zip(probe_counts)
             {
                 let ratio = weight * count as f64 / counts[probe.event].max(1) as f64;
                 sums[0] += ratio;
-                add(&mut sums[1..], &features, ratio);
+                add_multiple(&mut sums[1..], &features, ratio);
             }
             audit
                 .probe_hits
@@ -144,8 +145,4 @@ impl Audit {
             .iter()
             .map(|batch| batch.misses.iter().map(|misses| misses / self.evaluations.max(1.0)).collect())
     }
-}
-
-fn add(sums: &mut [f64], values: &[f64], weight: f64) {
-    sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += weight * value);
 }

@@ -78,6 +78,8 @@ pub struct Probe {
     pub level: i8,
     /// The share of its cell's hits that it would have if the density were flat, where that is audited.
     pub fair: Option<f64>,
+    /// Whether it is one of the [grains](Shapes::grains), and not a step in refining the cell.
+    pub is_grain: bool,
 }
 
 impl GroupLayout {
@@ -109,6 +111,18 @@ impl Layout {
         shapes.of(&all, 0).into_iter().map(with_probes).collect()
     }
 
+    /// The same, with grains after the probes of each centred box.
+    pub fn cells_with_grains(&self, group: usize, rows: &[Row]) -> Vec<Cell> {
+        let shapes = Shapes { layout: &self.groups[group], lattices: &self.lattices, rows };
+        let mut cells = self.cells(group, rows);
+        if matches!(shapes.layout.style, Style::Centred { .. }) {
+            for cell in cells.iter_mut().filter(|cell| !cell.probes.is_empty()) {
+                cell.probes.extend(shapes.grains(cell));
+            }
+        }
+        cells
+    }
+
     /// Halves the cell with these `spans` and `members` so many times. The first goes down to its probes.
     pub fn halve(&mut self, group: usize, rows: &[Row], (spans, members): (&[Span], &Members), halvings: i8) {
         let shapes = Shapes { layout: &self.groups[group], lattices: &self.lattices, rows };
@@ -117,6 +131,7 @@ impl Layout {
             rows: members.clone(),
             level: shapes.layout.levels[members.first()],
             fair: None,
+            is_grain: false,
         };
         for probe in shapes.probes(&cell, members.indices(), 1) {
             self.groups[group].set_level(&probe.rows, probe.level + 1 - halvings);

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::axis::{Axis, AxisGrid, SLAB_OFFSET};
-use super::layout::{GroupLayout, Probe, TOP_LEVEL};
+use super::layout::{Cell, GroupLayout, Probe, TOP_LEVEL};
 use super::scale::Scale;
 use crate::exec::{Row, Span, Value, WHOLE_LINE};
 use crate::likelihood::counted::cells::{BOTTOM_LEVEL, Lattice, Members, Style};
@@ -11,6 +11,13 @@ use crate::likelihood::counted::cells::{BOTTOM_LEVEL, Lattice, Members, Style};
 /// The edges of centred boxes lie on a grid this many times finer than their width. Shared edges are fast to
 /// count, and moving to them errs less than the finest slabs do.
 const GRAINS: f64 = 8.0;
+/// The levels from a box down to its grains, in up to two continuous columns and in more. A grain then has about a
+/// 64th of the box's hits: several hundred in a whole fit, which tell a row's move to 0.05 standard deviations.
+const GRAIN_DEPTHS: [i8; 2] = [3, 2];
+
+/// How many times further a narrowed box may reach on one side than on the other. A lognormal column with a spread of 1
+/// gives at most 1.13.
+const MOST_LOPSIDED: f64 = 1.25;
 
 /// A probe is at most this part of its cell's length in every column. Halving in normal score need not shorten a
 /// cell in a tail or beside a gap, and would then show nothing.
@@ -46,8 +53,26 @@ impl Shapes<'_> {
             level: level(rows[0]),
             rows: Members::new(rows, self.rows),
             fair: None,
+            is_grain: false,
         };
         cells.into_iter().map(probe).collect()
+    }
+
+    /// Small boxes at the rows of a centred one. An edge of the density through the middle of a box looks the same
+    /// in the box of half the width, which then shows neither unevenness nor much of what is lost.
+    pub fn grains(&self, cell: &Cell) -> Vec<Probe> {
+        let axes = || self.layout.axes.iter();
+        let continuous = axes().filter(|axis| matches!(axis.grid, AxisGrid::Clusters { .. })).count();
+        let level = self.layout.levels[cell.rows.first()] - GRAIN_DEPTHS[usize::from(continuous > 2)];
+        let grain = |(spans, rows): (Vec<Span>, Vec<usize>)| {
+            let sides = axes().zip(&spans).zip(&cell.spans).filter(|((_, inner), outer)| inner != outer);
+            let fair: f64 =
+                sides.map(|((axis, inner), outer)| axis.length(inner) / axis.length(outer)).product();
+            let fair = (fair > 0.0 && fair < 1.0).then_some(fair);
+            Probe { spans, rows: Members::new(rows, self.rows), level, fair, is_grain: true }
+        };
+        let boxes = cell.rows.indices().iter().map(|&row| (self.slabs(row, level), vec![row]));
+        gather(boxes).into_iter().map(grain).collect()
     }
 
     /// For each of a cell's rows, its first cell from `depth` levels down that is clearly shorter in every column
@@ -170,12 +195,18 @@ impl Shapes<'_> {
                 (slope * (step * step / 24.0 - width * width / 12.0)).clamp(-0.3 * width, 0.3 * width);
             let [least, most] =
                 values.iter().fold([f64::INFINITY, f64::NEG_INFINITY], |[a, b], &x| [x.min(a), x.max(b)]);
-            let [lo, hi] = [-0.5, 0.5].map(|side| {
-                let grain = step * f64::from(self.layout.levels[rows[0]].min(0) - level).exp2() / GRAINS;
-                scale.value(
-                    ((centroid + offset + side * width - SLAB_OFFSET) / grain).round() * grain + SLAB_OFFSET,
-                )
-            });
+            let own_level = self.layout.levels[rows[0]];
+            let mut ends = [-0.5, 0.5].map(|side| centroid + offset + side * width);
+            // A box that had to be narrowed may lie at an edge, where the scale has a kink. It would then reach much
+            // further to one side in the values themselves, and move the edge that way.
+            if own_level < 0 {
+                let (middle, [lo, hi]) = (scale.value(centroid), ends.map(|end| scale.value(end)));
+                let reach = MOST_LOPSIDED * (middle - lo).min(hi - middle);
+                ends = [ends[0].max(scale.score(middle - reach)), ends[1].min(scale.score(middle + reach))];
+            }
+            let grain = step * f64::from(own_level.min(0) - level).exp2() / GRAINS;
+            let [lo, hi] =
+                ends.map(|end| scale.value(((end - SLAB_OFFSET) / grain).round() * grain + SLAB_OFFSET));
             spans[column] = self.snap(column, [lo.min(least), hi.max(most.next_up())], [least, most]);
             // A box that is clipped is no longer centred, so only rows on a limit have theirs clipped.
             let axis = &self.layout.axes[column];
