@@ -128,7 +128,7 @@ fn spread(runner: &mut Runner, rough: &Rough, mode: &Scored, scales: &Gaussian) 
 
 /// The point with one, two or all signs flipped, and with two coordinates swapped: the symmetries behind
 /// most second modes.
-fn mirror_images(point: &[f64]) -> Vec<Vec<f64>> {
+pub fn mirror_images(point: &[f64]) -> Vec<Vec<f64>> {
     let image = |change: &dyn Fn(&mut [f64])| {
         let mut image = point.to_vec();
         change(&mut image);

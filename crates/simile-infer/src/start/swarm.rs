@@ -8,6 +8,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Candidate;
+use super::modes::mirror_images;
 use crate::exec::{Host, Problem, Result};
 use crate::likelihood::Target;
 use crate::math::gaussian::Gaussian;
@@ -24,6 +25,8 @@ const MOST_WINDOWS: usize = 6;
 /// A density that was fitted to points of some spread is believed down to this part of it.
 const MOST_SHRINKAGE: f64 = 4.0;
 const MOST_STEPS: usize = 30;
+/// A mirror is tried on so many points, and offered to all if one of them loses less than this in log density.
+const MIRROR_TRIAL: (usize, f64) = (4, 4.0);
 /// Two sets of points are apart if their means differ by this many times the sum of their standard deviations. The
 /// halves of a flat distribution differ by 1.7.
 const APART: f64 = 3.0;
@@ -51,6 +54,13 @@ struct Particle {
     point: Vec<f64>,
     log_prior: f64,
     log_likelihood: f64,
+}
+
+impl Particle {
+    /// In log density, at this power of the likelihood.
+    fn gain_on(&self, other: &Self, power: f64) -> f64 {
+        self.log_prior - other.log_prior + power * (self.log_likelihood - other.log_likelihood)
+    }
 }
 
 impl Swarm {
@@ -128,6 +138,9 @@ impl Swarm {
             let points: Vec<&[f64]> = particles.iter().map(|own| &own.point[..]).collect();
             let is_last =
                 power == goal || possible > 0 && change(&before, &points).shrinkage > MOST_SHRINKAGE;
+            if is_last {
+                particles = mirrored(particles, at, power, stream.named("mirrors"))?;
+            }
             for sweep in 0..(2 + dimension) * if is_last { 2 } else { 1 } {
                 if host.should_stop() {
                     return Err(crate::exec::FitError::Stopped);
@@ -149,8 +162,7 @@ impl Swarm {
                         .zip(to)
                         .map(|((x, from), to)| x + reach * (to - from))
                         .collect())?;
-                    let gain =
-                        new.log_prior - own.log_prior + power * (new.log_likelihood - own.log_likelihood);
+                    let gain = new.gain_on(own, power);
                     let is_lost =
                         own.log_likelihood == f64::NEG_INFINITY && new.log_prior > own.log_prior - 2.0;
                     Ok(if is_lost || rng.random::<f64>().ln() < gain { new } else { own.clone() })
@@ -226,6 +238,29 @@ impl Swarm {
         let starts: Vec<Vec<f64>> = scored.into_iter().map(|own| own.1).cycle().take(CHAINS).collect();
         (!starts.is_empty()).then(|| Nuts::new(surface, centring, Metric::diagonal(scales), starts, stream))
     }
+}
+
+/// Metropolis moves to the points' mirror images, which bring back a mode that a resampling lost.
+fn mirrored(
+    mut particles: Vec<Particle>,
+    at: impl Fn(Vec<f64>) -> Result<Particle> + Sync,
+    power: f64,
+    stream: Stream,
+) -> Result<Vec<Particle>> {
+    for mirror in 0..mirror_images(&particles[0].point).len() {
+        let image = |own: &Particle| at(mirror_images(&own.point).swap_remove(mirror));
+        let tried = particles.par_iter().step_by(PARTICLES / MIRROR_TRIAL.0);
+        let gains: Vec<f64> = tried.map(|own| Ok(image(own)?.gain_on(own, power))).collect::<Result<_>>()?;
+        if gains.iter().any(|gain| *gain > -MIRROR_TRIAL.1) {
+            let moved = |(index, own): (usize, Particle)| {
+                let rng = &mut stream.child(mirror).child(index).rng();
+                let new = rng.random_bool(0.5).then(|| image(&own)).transpose()?;
+                Ok(new.filter(|new| rng.random::<f64>().ln() < new.gain_on(&own, power)).unwrap_or(own))
+            };
+            particles = particles.into_par_iter().enumerate().map(moved).collect::<Result<_>>()?;
+        }
+    }
+    Ok(particles)
 }
 
 /// Each coordinate's median, and the standard deviation of a normal with the same middle two thirds.

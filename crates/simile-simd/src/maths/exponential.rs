@@ -22,6 +22,14 @@ pub fn exp<N: Native>(x: Vector<N>) -> Vector<N> {
     (p + 1.0).scale(n)
 }
 
+/// In half the steps, for arguments of at most 80 in size. Its error grows with them, to 2e-7 in single precision.
+#[inline(always)]
+pub fn exp_of_small<N: Native>(x: Vector<N>) -> Vector<N> {
+    let (n, bits) = nearest(x, LOG2_E);
+    let r = n.mul_add(-std::f64::consts::LN_2, x);
+    EXP.by_horner(r).mul_add(r, 1.0).mul_add(r, 1.0).int_add(bits.shl(N::Real::MANTISSA))
+}
+
 #[inline(always)]
 pub fn expm1<N: Native>(x: Vector<N>) -> Vector<N> {
     let (p, n) = parts(x);

@@ -7,7 +7,7 @@ mod exponential;
 mod logarithm;
 
 pub use circular::{atan, atan2, cos, sin, sin_cos_reduced, sin_reduced, tan};
-pub use exponential::{cosh, exp, expm1, normal_cdf, pow, scaled_normal_tail, sinh, tanh};
+pub use exponential::{cosh, exp, exp_of_small, expm1, normal_cdf, pow, scaled_normal_tail, sinh, tanh};
 pub use logarithm::{log, log_of_parts, log_positive, log1p, log2, log10, split};
 
 use crate::vector::{Native, Real, Vector};

@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_1_SQRT_2, FRAC_2_SQRT_PI};
 
 use super::share;
 use crate::isa::Task;
-use crate::maths::{exp, log, scaled_normal_tail};
+use crate::maths::{exp_of_small, log, scaled_normal_tail};
 use crate::vector::{Native, Vector};
 
 pub const MOST_COMPONENTS: usize = 16;
@@ -28,7 +28,7 @@ pub struct Mixture<'a> {
     pub intervals: Option<Intervals<'a>>,
     /// One row: the weighted sum of the log densities of a lane's values, or the log probabilities of its intervals.
     pub ln: &'a mut [f32],
-    /// The derivative of that by each row of `shape`.
+    /// The derivative of that by each row of `shape`. If it is empty, no derivative is worked out.
     pub slopes: &'a mut [f32],
 }
 
@@ -46,6 +46,7 @@ pub struct Job<'a> {
 }
 
 /// A component's probability is `factor * exp(exponent)`. The slopes are of its log, in the component's units.
+/// At a point only the first three are kept, since the others follow from them.
 #[derive(Clone, Copy)]
 struct Part<N> {
     exponent: Vector<N>,
@@ -57,7 +58,9 @@ struct Part<N> {
 
 #[derive(Clone, Copy)]
 struct Component<N> {
-    ln_weight: Vector<N>,
+    /// Its weight over the greatest, and the log of that.
+    odds: Vector<N>,
+    ln_odds: Vector<N>,
     mean: Vector<N>,
     inverse_scale: Vector<N>,
     /// Over the values: its responsibility, and that times each slope.
@@ -81,26 +84,25 @@ impl Job<'_> {
         let (width, zero) = (self.width, Vector::<N>::from(0.0));
         let Mixture { shape, values, weights, intervals, ln, slopes } = &mut self.mixture;
         let count = (shape.len() / width - 2) / 3;
-        let blank = Component { ln_weight: zero, mean: zero, inverse_scale: zero, sums: [zero; 3] };
+        let blank = Component { odds: zero, ln_odds: zero, mean: zero, inverse_scale: zero, sums: [zero; 3] };
         let components = &mut [blank; MOST_COMPONENTS][..count];
-        let parts = &mut [at_point(zero, zero); MOST_COMPONENTS][..count];
+        let part = Part { exponent: zero, factor: zero, by_mean: zero, by_ln_scale: zero, by_upper: zero };
+        let parts = &mut [part; MOST_COMPONENTS][..count];
         for lane in (0..width).step_by(Vector::<N>::LANES) {
             let row = inlined!(|row: usize| Vector::<N>::read(&shape[row * width + lane..]));
-            let (scale, mut top, mut total) = (exp(row(1).clamp(-30.0, 30.0)), row(2), zero);
+            let (scale, mut top, mut all_odds) = (exp_of_small(row(1).clamp(-30.0, 30.0)), row(2), zero);
             for k in 0..count {
                 top = top.max(row(2 + 3 * k));
             }
-            for k in 0..count {
-                total = total + share(row(2 + 3 * k) - top);
-            }
-            let ln_total = top + log(total);
             for (k, own) in components.iter_mut().enumerate() {
                 *own = Component {
-                    ln_weight: row(2 + 3 * k) - ln_total,
+                    odds: share(row(2 + 3 * k) - top),
+                    ln_odds: row(2 + 3 * k) - top,
                     mean: scale.mul_add(row(3 + 3 * k), row(0)),
-                    inverse_scale: exp(-(row(1) + row(4 + 3 * k)).clamp(-LN_SCALES, LN_SCALES)),
+                    inverse_scale: exp_of_small(-(row(1) + row(4 + 3 * k)).clamp(-LN_SCALES, LN_SCALES)),
                     ..blank
                 };
+                all_odds = all_odds + own.odds;
             }
 
             let (mut sum, mut present, mut by_upper) = (zero, zero, zero);
@@ -112,47 +114,64 @@ impl Job<'_> {
                 }
                 let (x, mut top, mut total) =
                     (is_there.select(x, 0.0), Vector::from(f64::NEG_INFINITY), zero);
+                let (upper, span) = match intervals.as_ref().filter(|_| INTERVALS) {
+                    Some(Intervals { upper, widths, .. }) => (
+                        is_there.select(Vector::read(&upper[place..]), 1.0),
+                        is_there.select(Vector::read(&widths[place..]), 1.0),
+                    ),
+                    None => (zero, zero),
+                };
                 for (own, part) in components.iter().zip(&mut *parts) {
                     let standard = inlined!(
                         |x: Vector<N>| ((x - own.mean) * own.inverse_scale).clamp(-FARTHEST, FARTHEST)
                     );
-                    *part = match intervals.as_ref().filter(|_| INTERVALS) {
-                        Some(Intervals { upper, widths, .. }) => {
-                            let upper = is_there.select(Vector::read(&upper[place..]), 1.0);
-                            let span =
-                                is_there.select(Vector::read(&widths[place..]), 1.0) * own.inverse_scale;
-                            in_interval(standard(x), standard(upper), span.min(FARTHEST))
-                        }
-                        None => at_point(standard(x), own.inverse_scale),
-                    };
-                    part.exponent = part.exponent + own.ln_weight;
+                    if INTERVALS {
+                        let span = (span * own.inverse_scale).min(FARTHEST);
+                        *part = in_interval(standard(x), standard(upper), span);
+                        part.exponent = part.exponent + own.ln_odds;
+                    } else {
+                        part.by_mean = standard(x);
+                        part.exponent = (part.by_mean * -0.5).mul_add(part.by_mean, own.ln_odds);
+                    }
                     top = top.max(part.exponent);
                 }
-                for part in &mut *parts {
-                    part.factor = part.factor * share(part.exponent - top);
+                for (own, part) in components.iter().zip(&mut *parts) {
+                    let factor = if INTERVALS { part.factor } else { own.inverse_scale };
+                    part.factor = factor * share(part.exponent - top);
                     total = total + part.factor;
                 }
+                let constant = if INTERVALS { 1.0 } else { PEAK } / all_odds;
+                (sum, present) = (weight.mul_add(top + log(total * constant), sum), present + weight);
+                if slopes.is_empty() {
+                    continue;
+                }
                 let normaliser = weight / total;
-                (sum, present) = (weight.mul_add(top + log(total), sum), present + weight);
                 for (own, part) in components.iter_mut().zip(&*parts) {
                     let (weight, [all, means, scales]) = (part.factor * normaliser, own.sums);
+                    let by_ln_scale =
+                        if INTERVALS { part.by_ln_scale } else { part.by_mean.mul_add(part.by_mean, -1.0) };
                     own.sums = [
                         all + weight,
                         weight.mul_add(part.by_mean, means),
-                        weight.mul_add(part.by_ln_scale, scales),
+                        weight.mul_add(by_ln_scale, scales),
                     ];
                     if INTERVALS {
                         by_upper = (weight * part.by_upper).mul_add(own.inverse_scale, by_upper);
                     }
                 }
             }
+            sum.write(&mut ln[lane..]);
+            if slopes.is_empty() {
+                continue;
+            }
 
+            let present = present / all_odds;
             let (mut by_location, mut by_scale) = (zero, zero);
             for (k, own) in components.iter().enumerate() {
                 let [all, means, scales] = own.sums;
                 let by_mean = means * own.inverse_scale;
                 let scales = (row(1) + row(4 + 3 * k)).abs().lt(LN_SCALES).select(scales, 0.0);
-                (all - present * share(own.ln_weight)).write(&mut slopes[(2 + 3 * k) * width + lane..]);
+                (all - present * own.odds).write(&mut slopes[(2 + 3 * k) * width + lane..]);
                 (by_mean * scale).write(&mut slopes[(3 + 3 * k) * width + lane..]);
                 scales.write(&mut slopes[(4 + 3 * k) * width + lane..]);
                 by_location = by_location + by_mean;
@@ -160,23 +179,10 @@ impl Job<'_> {
             }
             by_location.write(&mut slopes[lane..]);
             by_scale.write(&mut slopes[width + lane..]);
-            sum.write(&mut ln[lane..]);
             if let Some(intervals) = intervals {
                 by_upper.write(&mut intervals.by_upper[lane..]);
             }
         }
-    }
-}
-
-#[inline(always)]
-fn at_point<N: Native>(z: Vector<N>, inverse_scale: Vector<N>) -> Part<N> {
-    let square = z * z;
-    Part {
-        exponent: square * -0.5,
-        factor: inverse_scale * PEAK,
-        by_mean: z,
-        by_ln_scale: square - 1.0,
-        by_upper: z,
     }
 }
 

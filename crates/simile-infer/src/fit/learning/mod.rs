@@ -49,8 +49,8 @@ const MOST_SIMULATIONS: (f64, f64) = (5e8, 1.5e7);
 const BUDGET_SHARES: (f64, f64, f64) = (0.02, 0.4, 0.96);
 /// Refinement aims for this share of the cost that is tolerated, since the kept draws will measure it again.
 const AIM: f64 = 0.75;
-const FIRST_CAPACITY: usize = 2;
-const ROUGH: Effort = Effort { tolerance: 1e-3, rounds: 6 };
+const FIRST_CAPACITY: usize = 1;
+const ROUGH: Effort = Effort { tolerance: 5e-3, rounds: 6 };
 /// A mean error e in the log density of n rows moves their posterior by about √(e n / 5) standard deviations over a
 /// design of the usual width. Training stops when it gains less than this over n, which is worth 0.03.
 const FINE: Effort = Effort { tolerance: 4e-3, rounds: 12 };
@@ -195,6 +195,7 @@ impl Learning {
             (&self.swarm.points(), !is_last && !self.has_arrived),
             stream,
         )?;
+        densities.loosen_as(&self.record.densities);
         let capacity = usize::from(power * units > 100.0);
         self.stock.fit(&mut densities, Some(capacity), ROUGH, runner.host, stream.named("rough"))?;
         let swarm = follow(&self.swarm, &densities, power, runner)?;
@@ -237,7 +238,7 @@ impl Learning {
 
         // The rival has the capacity below. Networks that the last refinement fitted go on from there.
         let (mut rival, starts) = match &self.judges {
-            None => (densities.clone(), [Some(capacity - 1), Some(capacity)]),
+            None => (densities.clone(), [capacity - 1, capacity].map(Some)),
             Some(judges) if densities.has_capacity(capacity) => ((*judges.rival).clone(), [None, None]),
             Some(_) => (densities.clone(), [None, Some(capacity)]),
         };

@@ -146,7 +146,8 @@ impl Density {
         for (index, &(output, is_value)) in head.context.iter().enumerate() {
             let (support, mut x) = (&self.supports[output], outputs[output]);
             if !is_value {
-                support.tell_range(ranges.get(index).filter(|range| range.holds(x))?, features);
+                let range = ranges.get(index).filter(|range| range.holds(x))?;
+                features.extend(range.ends.map(|end| support.range_feature(end).0));
                 key = None;
                 continue;
             }

@@ -13,7 +13,7 @@ use crate::math::stream::{Rng, Stream};
 
 /// A design has this many points for each coefficient of a quadratic in the inputs, and at most the second number.
 /// More make training dearer, and a smooth function needs no more.
-const POINTS: (usize, usize) = (350, 10_000);
+const POINTS: (usize, usize) = (150, 10_000);
 /// The difference of two draws is cut to this many standard deviations, so that a stray one flings no point far out.
 const LONGEST_MOVE: f64 = 4.5;
 /// The simulations that are held at once.

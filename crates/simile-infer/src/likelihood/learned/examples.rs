@@ -79,7 +79,7 @@ fn examples(density: &Density, head: &Head, part: &Simulated, rng: &mut Rng) -> 
     let (mut outputs, mut keys) = (Vec::new(), Vec::new());
     for point in 0..part.points() {
         let (inputs, first) = (part.inputs(point), all.len());
-        let is_inside = |features: &Vec<f64>| density.frame.penalty(features, &mut []) == 0.0;
+        let is_inside = |features: &Vec<f64>| density.frame.is_inside(features);
         let Some(mut features) = density.frame.features(&inputs).filter(is_inside) else { continue };
         keys.clear();
         for repeat in 0..part.repeats {

@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use super::warp::{Base, Warp, robust_sd};
-use crate::math::numeric::{dot, largest, quantile, sorted};
+use crate::math::numeric::{add_multiple, dot, largest, quantile, sorted};
 
 /// An input is squashed if some value is this many standard deviations out, as none of a normal's is.
 const HEAVY_TAIL: f64 = 20.0;
@@ -68,9 +68,16 @@ impl Frame {
         self.warps[input].base == Base::Line && !self.warps[input].is_squashed
     }
 
-    /// The feature that an input gives, and its slope.
-    pub fn feature(&self, input: usize, x: f64) -> (f64, f64) {
-        self.warps[input].at(x)
+    /// The features that some values of an input give, and their slopes.
+    pub fn column(&self, input: usize, values: &[f64]) -> (Vec<f64>, Vec<f64>) {
+        let warp = &self.warps[input];
+        if values.iter().all(|x| *x == values[0]) {
+            let (feature, slope) = warp.at(values[0]);
+            return (vec![feature; values.len()], vec![slope; values.len()]);
+        }
+        let mut features = values.to_vec();
+        let slopes = warp.at_all(&mut features);
+        (features, slopes)
     }
 
     pub fn features(&self, inputs: &[f64]) -> Option<Vec<f64>> {
@@ -81,17 +88,24 @@ impl Frame {
             .collect()
     }
 
-    /// The log of the fence's factor at some features. Its derivatives are added to `slopes`.
-    pub fn penalty(&self, features: &[f64], slopes: &mut [f64]) -> f64 {
-        let mut ln = 0.0;
+    pub fn is_inside(&self, features: &[f64]) -> bool {
+        self.fence
+            .iter()
+            .all(|side| (side.range[0]..=side.range[1]).contains(&dot(&side.direction, features)))
+    }
+
+    /// Adds the log of the fence's factor to `ln`, and its derivatives to `slopes`. Each feature has a column.
+    pub fn penalise(&self, features: &[Vec<f64>], ln: &mut [f64], slopes: &mut [Vec<f64>]) {
+        let mut along = vec![0.0; ln.len()];
         for Side { direction, range } in &self.fence {
-            let along = dot(direction, features);
-            let excess = (along - along.clamp(range[0], range[1])) / MARGIN;
-            if excess != 0.0 {
-                ln -= 0.5 * excess * excess;
-                slopes.iter_mut().zip(direction).for_each(|(slope, x)| *slope -= excess * x / MARGIN);
+            along.fill(0.0);
+            features.iter().zip(direction).for_each(|(column, x)| add_multiple(&mut along, column, *x));
+            for (row, along) in along.iter().enumerate().filter(|own| *own.1 < range[0] || *own.1 > range[1])
+            {
+                let excess = (along - along.clamp(range[0], range[1])) / MARGIN;
+                ln[row] -= 0.5 * excess * excess;
+                slopes.iter_mut().zip(direction).for_each(|(slopes, x)| slopes[row] -= excess * x / MARGIN);
             }
         }
-        ln
     }
 }

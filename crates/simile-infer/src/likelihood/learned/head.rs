@@ -9,7 +9,7 @@ use super::probes::Ask;
 use super::recalibration::Frequencies;
 use super::regression::line;
 use super::support::Support;
-use crate::math::numeric::{dot, mean, normal_cdf, quantile, sorted, variance};
+use crate::math::numeric::{add_multiple, dot, mean, normal_cdf, quantile, sorted, variance};
 use crate::math::stream::Stream;
 
 /// The gain in mean log density for which the location reads inputs as they are, beside their logs.
@@ -144,6 +144,14 @@ impl Head {
         self.line[0] + dot(by_feature, features) + dot(by_input, inputs)
     }
 
+    /// The same for some rows, with a column for each feature and then for each input.
+    pub fn locations<'c>(&self, rows: usize, columns: impl Iterator<Item = &'c [f64]>) -> Vec<f64> {
+        let mut locations = vec![self.line[0]; rows];
+        let terms = columns.zip(&self.line[1..]).filter(|own| *own.1 != 0.0);
+        terms.for_each(|(column, slope)| add_multiple(&mut locations, column, *slope));
+        locations
+    }
+
     /// For the features, and for the plain inputs.
     pub fn line_slopes(&self) -> (&[f64], &[f64]) {
         self.line[1..].split_at(self.network.features)
@@ -190,6 +198,8 @@ impl Head {
             }
         };
         let shape = (sensitivities, ln_shares.len(), !percentiles.is_empty());
-        (self.network, self.capacity) = (Network::new(shape, capacity, start, stream), capacity);
+        let mut network = Network::new(shape, capacity, start, stream);
+        network.loosen_as(&self.network);
+        (self.network, self.capacity) = (network, capacity);
     }
 }

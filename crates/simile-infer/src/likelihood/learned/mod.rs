@@ -69,6 +69,16 @@ impl Densities {
         self.0.iter().flat_map(|density| &density.heads).all(|head| head.capacity == capacity)
     }
 
+    /// Has each head start from the priors of its like among some earlier densities.
+    pub fn loosen_as(&mut self, earlier: &Self) {
+        for (own, earlier) in self.0.iter_mut().zip(&earlier.0) {
+            own.heads
+                .iter_mut()
+                .zip(&earlier.heads)
+                .for_each(|(own, other)| own.network.loosen_as(&other.network));
+        }
+    }
+
     /// The same with a change to each head, which is given with its density's position and its own.
     pub(crate) fn twisted(&self, twist: impl Fn(usize, usize) -> Twist) -> Self {
         let mut twisted = self.clone();

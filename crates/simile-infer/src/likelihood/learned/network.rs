@@ -96,6 +96,12 @@ impl Network {
         Self { anchor: network.weights.clone(), ..network }
     }
 
+    /// Starts from the priors that another has been found to need, where they are looser. Training loosens them at
+    /// most tenfold in a round, and can do little until it has.
+    pub fn loosen_as(&mut self, other: &Self) {
+        self.precisions.iter_mut().zip(&other.precisions).for_each(|(own, other)| *own = own.min(*other));
+    }
+
     fn layers(&self) -> [Layer; 3] {
         let [first, second] = self.hidden;
         let (read, mixture) =

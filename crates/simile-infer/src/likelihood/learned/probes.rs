@@ -32,8 +32,14 @@ impl Ask {
         }
     }
 
+    /// Those of every row.
+    pub fn read_all(operands: &[&[f64]]) -> Vec<Self> {
+        let rows = operands[0].iter().zip(operands[1]).zip(operands[2]).zip(operands[3]);
+        rows.map(|(((&lo, &hi), &closed), &ln_width)| Self { ends: [lo, hi], closed, ln_width }).collect()
+    }
+
     pub fn includes(&self, side: usize) -> bool {
-        self.closed as usize >> side & 1 == 1
+        self.closed == 3.0 || self.closed == (side + 1) as f64
     }
 
     pub fn holds(&self, x: f64) -> bool {

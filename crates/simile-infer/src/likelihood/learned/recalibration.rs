@@ -142,7 +142,7 @@ impl Frequencies {
 /// The mixture's probability below a value in each lane.
 fn below(panel: Panel, shape: &[f32], values: &[f32]) -> Vec<f64> {
     let row = |x: f32| vec![x; panel.width()];
-    let (mut ln, mut by_upper, mut slopes) = (row(0.0), row(0.0), vec![0.0; shape.len()]);
+    let (mut ln, mut by_upper) = (row(0.0), row(0.0));
     let intervals = Some(Intervals { upper: values, widths: &row(f32::MAX), by_upper: &mut by_upper });
     panel.mix(Mixture {
         shape,
@@ -150,7 +150,7 @@ fn below(panel: Panel, shape: &[f32], values: &[f32]) -> Vec<f64> {
         weights: &row(1.0),
         intervals,
         ln: &mut ln,
-        slopes: &mut slopes,
+        slopes: &mut [],
     });
     ln.into_iter().map(|ln| if ln.is_nan() { 0.0 } else { f64::from(ln).exp().min(1.0) }).collect()
 }

@@ -175,27 +175,45 @@ impl Support {
         if is_value { self.flagged().count() + usize::from(self.rest.is_some()) } else { 2 }
     }
 
-    /// Adds the features that tell a later head this output's value. Returns the slope of the last.
-    pub fn tell_value(&self, class: usize, x: f64, features: &mut Vec<f64>) -> f64 {
-        features.extend(self.flagged().map(|own| if own == class { 1.0 } else { -1.0 }));
-        let Some(rest) = &self.rest else { return 0.0 };
-        let (feature, slope) =
-            if class == self.atoms.len() { cut_off(rest.warp.at(x), REACH.0) } else { (0.0, 0.0) };
-        features.push(feature);
-        slope
+    /// Adds the features that tell a later head this output's value.
+    pub fn tell_value(&self, class: usize, x: f64, features: &mut Vec<f64>) {
+        features.extend(self.flagged().map(|own| flag(own, class)));
+        let value =
+            |rest: &Rest| if class == self.atoms.len() { cut_off(rest.warp.at(x), REACH.0).0 } else { 0.0 };
+        features.extend(self.rest.as_ref().map(value));
     }
 
-    /// Adds the features that tell a later head the range in which this output lies. Returns their slopes.
-    pub fn tell_range(&self, ask: &Ask, features: &mut Vec<f64>) -> [f64; 2] {
-        ask.ends.map(|end| {
-            let below = self.atoms.iter().filter(|atom| atom.value(|_| f64::NAN) < end).count();
-            let rank = (REACH.1 * (below as f64 / self.atoms.len().max(1) as f64 - 0.5), 0.0);
-            let (feature, slope) =
-                self.rest.as_ref().map_or(rank, |rest| cut_off(rest.warp.at(end), REACH.1));
-            features.push(feature);
-            slope
-        })
+    /// The same for the middles of some sets, as columns. Returns the slopes of the last, if it has any.
+    pub fn tell_values(
+        &self,
+        classes: &[usize],
+        asks: &[Ask],
+        columns: &mut Vec<Vec<f64>>,
+    ) -> Option<Vec<f64>> {
+        columns.extend(self.flagged().map(|own| classes.iter().map(|class| flag(own, *class)).collect()));
+        let (warp, mut values) =
+            (self.rest.as_ref()?.warp, asks.iter().map(Ask::middle).collect::<Vec<f64>>());
+        let mut slopes = warp.at_all(&mut values);
+        for ((x, slope), class) in values.iter_mut().zip(&mut slopes).zip(classes) {
+            (*x, *slope) =
+                if *class == self.atoms.len() { cut_off((*x, *slope), REACH.0) } else { (0.0, 0.0) };
+        }
+        columns.push(values);
+        Some(slopes)
     }
+
+    /// The feature that tells a later head one end of the range in which this output lies, and its slope.
+    pub fn range_feature(&self, end: f64) -> (f64, f64) {
+        let rank = || {
+            let below = self.atoms.iter().filter(|atom| atom.value(|_| f64::NAN) < end).count();
+            (REACH.1 * (below as f64 / self.atoms.len().max(1) as f64 - 0.5), 0.0)
+        };
+        self.rest.as_ref().map_or_else(rank, |rest| cut_off(rest.warp.at(end), REACH.1))
+    }
+}
+
+fn flag(own: usize, class: usize) -> f64 {
+    if own == class { 1.0 } else { -1.0 }
 }
 
 fn cut_off((value, slope): (f64, f64), reach: f64) -> (f64, f64) {

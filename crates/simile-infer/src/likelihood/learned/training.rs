@@ -22,11 +22,11 @@ const LARGE: usize = 200;
 const STEPS: usize = 10;
 /// Examples for each weight in an estimate of the information: for a step, and for the uncertainty, which must know
 /// the tails.
-const EXAMPLES_PER_WEIGHT: (usize, usize) = (5, 60);
+const EXAMPLES_PER_WEIGHT: (usize, usize) = (5, 20);
 /// Sums over blocks are made in runs of this many, whatever the threads.
 const RUN: usize = 4;
 /// A gain in log likelihood that is small beside what chance gives a few dozen weights.
-const LEAST_GAIN: f64 = 3.0;
+const LEAST_GAIN: f64 = 25.0;
 const PRECISIONS: (f64, f64) = (0.1, 1e7);
 
 #[derive(Clone, Copy, Debug)]
@@ -67,16 +67,20 @@ pub fn train(
             return Ok(());
         }
         let tolerance = LEAST_GAIN + effort.tolerance * simulations;
+        let mut likelihood = None;
         for round in 0..(effort.rounds * LARGE / blocks.len()).clamp(2, effort.rounds) {
             let stream = stream.child(size).child(round);
             let objective = Objective::new(network, &blocks);
             let factor = objective.curvature(EXAMPLES_PER_WEIGHT.0, damping * simulations, stream);
-            let (start, end, first_step) = objective.descend(&factor, tolerance, host)?;
+            let (start, end, first_step) = objective.descend(likelihood.take(), &factor, tolerance, host)?;
             let precisions = objective.evidence(&factor, &end.weights, stream.named("evidence"));
             damping = (damping * if first_step < 1.0 { 2.0 } else { 0.2 }).clamp(1e-9, 1.0);
-            network.weights = end.weights.iter().map(|weight| *weight as f32).collect();
+            let (gain, weights) =
+                (start - end.loss, end.weights.iter().map(|weight| *weight as f32).collect());
+            likelihood = Some(objective.with_prior(end, -1.0));
+            network.weights = weights;
             network.precisions = precisions;
-            if start - end.loss < tolerance && (round > 0 || size > STAGES.0) {
+            if gain < tolerance && (round > 0 || size > STAGES.0) {
                 break;
             }
         }
@@ -114,8 +118,14 @@ impl<'a> Objective<'a> {
         weights.iter().zip(&self.network.anchor).map(|(weight, anchor)| weight - f64::from(*anchor))
     }
 
-    fn penalty(&self, weights: &[f64]) -> f64 {
-        self.departures(weights).zip(&self.precisions).map(|(x, precision)| 0.5 * precision * x * x).sum()
+    /// Adds a multiple of the prior's part to a loss and its gradient.
+    fn with_prior(&self, mut point: Point, multiple: f64) -> Point {
+        let each = self.departures(&point.weights).zip(&self.precisions).zip(&mut point.gradient);
+        for ((x, precision), slope) in each {
+            point.loss += multiple * 0.5 * precision * x * x;
+            *slope += multiple * precision * x;
+        }
+        point
     }
 
     fn at(&self, weights: Vec<f64>) -> Point {
@@ -129,20 +139,15 @@ impl<'a> Objective<'a> {
             }
             sum
         };
-        let mut loss = self.penalty(&weights);
-        let mut gradient: Vec<f64> =
-            self.departures(&weights).zip(&self.precisions).map(|(x, precision)| precision * x).collect();
+        let (mut loss, mut gradient) = (0.0, vec![0.0; weights.len()]);
         for (ln, slopes) in
             self.blocks.par_chunks(RUN.max(self.blocks.len() / 256)).map(of_run).collect::<Vec<_>>()
         {
             loss -= ln;
             gradient.iter_mut().zip(slopes).for_each(|(sum, slope)| *sum -= slope);
         }
-        Point {
-            loss: if gradient.iter().sum::<f64>().is_finite() { loss } else { f64::NAN },
-            weights,
-            gradient,
-        }
+        let loss = if gradient.iter().sum::<f64>().is_finite() { loss } else { f64::NAN };
+        self.with_prior(Point { loss, weights, gradient }, 1.0)
     }
 
     /// The information, from a sample of the examples, plus the prior's and the damping.
@@ -187,16 +192,31 @@ impl<'a> Objective<'a> {
         }
     }
 
-    /// Limited-memory BFGS (Nocedal 1980). Returns the first loss, the last point and the length of the first step.
-    fn descend(&self, factor: &Factor, tolerance: f64, host: &dyn Host) -> Result<(f64, Point, f64)> {
-        let mut here = self.at(self.network.weights.iter().copied().map(f64::from).collect());
+    /// Limited-memory BFGS (Nocedal 1980), from the network's weights. Their `likelihood`, without the prior, may be
+    /// known already. Returns the first loss, the last point and the length of the first step.
+    fn descend(
+        &self,
+        likelihood: Option<Point>,
+        factor: &Factor,
+        tolerance: f64,
+        host: &dyn Host,
+    ) -> Result<(f64, Point, f64)> {
+        let mut here = match likelihood {
+            Some(point) => self.with_prior(point, 1.0),
+            None => self.at(self.network.weights.iter().copied().map(f64::from).collect()),
+        };
         let (start, mut first_step) = (here.loss, None);
         let mut history: Vec<[Vec<f64>; 2]> = Vec::new();
         for _ in 0..STEPS {
             if host.should_stop() {
                 return Err(FitError::Stopped);
             }
-            let direction = direction(factor, &history, here.gradient.clone());
+            // The information is scaled to agree with the last step (Nocedal and Wright 2006, equation 7.20).
+            let scale = |[step, change]: &[Vec<f64>; 2]| {
+                dot(step, change) / dot(change, &factor.cholesky.solve(change.clone()))
+            };
+            let scale = history.last().map_or(1.0, scale);
+            let direction = direction((factor, scale), &history, here.gradient.clone());
             let slope = dot(&direction, &here.gradient);
             if slope < 0.15 * tolerance {
                 break;
@@ -241,12 +261,14 @@ impl<'a> Objective<'a> {
     }
 }
 
-fn direction(factor: &Factor, history: &[[Vec<f64>; 2]], mut vector: Vec<f64>) -> Vec<f64> {
-    let Some(([step, change], earlier)) = history.split_last() else { return factor.cholesky.solve(vector) };
+fn direction((factor, scale): (&Factor, f64), history: &[[Vec<f64>; 2]], mut vector: Vec<f64>) -> Vec<f64> {
+    let Some(([step, change], earlier)) = history.split_last() else {
+        return factor.cholesky.solve(vector).into_iter().map(|x| scale * x).collect();
+    };
     let curvature = dot(step, change);
     let along = dot(step, &vector) / curvature;
     vector.iter_mut().zip(change).for_each(|(x, change)| *x -= along * change);
-    let mut vector = direction(factor, earlier, vector);
+    let mut vector = direction((factor, scale), earlier, vector);
     let along = along - dot(change, &vector) / curvature;
     vector.iter_mut().zip(step).for_each(|(x, step)| *x += along * step);
     vector

@@ -1,8 +1,12 @@
 //! A monotone map that makes values roughly standard normal.
 
 use serde::{Deserialize, Serialize};
+use simile_simd::{Isa, Panel};
 
 use crate::math::numeric::{mean, quantile, variance};
+
+/// Beyond this a square might overflow.
+const HUGE: f64 = 1e100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub enum Base {
@@ -64,17 +68,68 @@ impl Warp {
         let (z, slope) = ((based - self.centre) / self.scale, slope / self.scale);
         match self.is_squashed {
             false => (z, slope),
-            // The square would overflow.
-            true if z.abs() > 1e100 => ((z.abs().ln() + std::f64::consts::LN_2).copysign(z), slope / z.abs()),
+            true if z.abs() > HUGE => ((z.abs().ln() + std::f64::consts::LN_2).copysign(z), slope / z.abs()),
             true => {
                 let root = (1.0 + z * z).sqrt();
                 ((z.abs() + root).ln().copysign(z), slope / root)
             }
         }
     }
+
+    /// Replaces each of some numbers with its value, and returns the slopes. As [`Warp::at`], with vector logs.
+    pub fn at_all(&self, values: &mut [f64]) -> Vec<f64> {
+        let (panel, inverse) = (Panel::holding(1, Isa::chosen()), self.scale.recip());
+        let mut slopes = vec![inverse; values.len()];
+        let each = values.iter_mut().zip(&mut slopes);
+        match self.base {
+            Base::Line => {}
+            Base::Log(origin) => each.for_each(|(x, slope)| {
+                (*x, *slope) = if *x <= origin { (0.0, 0.0) } else { (*x - origin, inverse / (*x - origin)) };
+            }),
+            Base::Logit => each.for_each(|(x, slope)| {
+                let (p, is_outside) = (x.clamp(0.0, 1.0), *x <= 0.0 || *x >= 1.0);
+                (*x, *slope) = (p / (1.0 - p), if is_outside { 0.0 } else { inverse / (p * (1.0 - p)) });
+            }),
+        }
+        if self.base != Base::Line {
+            panel.logs(values);
+        }
+        values.iter_mut().for_each(|x| *x = (*x - self.centre) * inverse);
+        if self.is_squashed {
+            let grown = |(z, slope): (&f64, &mut f64)| {
+                let root = if z.abs() > HUGE { z.abs() } else { (1.0 + z * z).sqrt() };
+                *slope /= root;
+                z.abs() + root
+            };
+            let mut sizes: Vec<f64> = values.iter().zip(&mut slopes).map(grown).collect();
+            panel.logs(&mut sizes);
+            values.iter_mut().zip(sizes).for_each(|(z, size)| *z = size.copysign(*z));
+        }
+        slopes
+    }
 }
 
 /// The standard deviation of a normal with the same quartiles.
 pub fn robust_sd(sorted: &[f64]) -> f64 {
     (quantile(sorted, 0.75) - quantile(sorted, 0.25)) / 1.349
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn many_values_are_warped_as_one_is() {
+        let values = [f64::NEG_INFINITY, -3.0, 0.0, 1e-9, 0.25, 0.5, 0.999, 1.0, 40.0, 1e200, f64::INFINITY];
+        for base in [Base::Line, Base::Log(0.25), Base::Logit] {
+            for is_squashed in [false, true] {
+                let (warp, mut all) = (Warp { base, centre: 0.3, scale: 2.0, is_squashed }, values);
+                let slopes = warp.at_all(&mut all);
+                for ((x, value), slope) in values.into_iter().zip(all).zip(slopes) {
+                    let agrees = |a: f64, b: f64| a == b || (a - b).abs() < 1e-12 * b.abs();
+                    assert!(agrees(value, warp.at(x).0) && agrees(slope, warp.at(x).1), "{warp:?} at {x}");
+                }
+            }
+        }
+    }
 }
