@@ -140,7 +140,7 @@ impl Problem {
         if !settings.learn {
             return Ok(ways);
         }
-        let dearness = self.dearness(&ways, settings).filter(|_| settings.method == Method::Auto);
+        let dearness = (settings.method == Method::Auto).then(|| self.dearness(&ways, settings)).flatten();
         let learned = |(index, way): (usize, Way)| {
             let Way::Simulated(unsolved) = way else { return Ok(way) };
             // A term that was kept from being solved must not be solved by way of having no core.

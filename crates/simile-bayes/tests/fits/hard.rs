@@ -214,3 +214,13 @@ fn boxes_that_overlap_share_their_simulations() {
     assert_right(&posterior, &normal_truth(&sample));
     assert!(!posterior.to_string().contains("batches"), "{posterior}");
 }
+
+#[test]
+fn a_moving_edge_through_centred_boxes() {
+    let (a, shares) = (normals(30), rng().random_iter::<f64>().skip(100));
+    let b: Vec<f64> = shares.take(30).map(|share| 2.0 * share).collect();
+    let largest = b.iter().copied().fold(0.0, f64::max);
+    let (truths, _) = quadrature([[largest, 4.0]], |[top]| log_normal(top.ln(), 0.0, 2.0) - 31.0 * top.ln());
+    let model = "param top ~ lognormal(0, 2)\nsimulate a, b { a = normal(0, 1); b = uniform(0, top) }";
+    assert_right(&fitted(&problem(model, [("a", a), ("b", b)])), &truths);
+}

@@ -300,3 +300,22 @@ fn apart(points: Vec<Vec<f64>>) -> Vec<Vec<Vec<f64>>> {
     sets.sort_by_key(|set| std::cmp::Reverse(set.len()));
     sets
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn mirrors_bring_back_a_lost_mode_in_its_share() {
+        let at = |point: Vec<f64>| {
+            let log_likelihood = if point[0] < 0.0 { -9_f64.ln() } else { 0.0 };
+            Ok(Particle { point, log_prior: 0.0, log_likelihood })
+        };
+        let mut particles = vec![at(vec![2.0]).unwrap(); PARTICLES];
+        for sweep in 0..20 {
+            particles = mirrored(particles, at, 0.5, Stream::new(1).child(sweep)).unwrap();
+        }
+        let share = particles.iter().filter(|own| own.point[0] < 0.0).count() as f64 / PARTICLES as f64;
+        assert!((share - 0.25).abs() < 4.0 * (0.25 * 0.75 / PARTICLES as f64).sqrt(), "{share}");
+    }
+}
