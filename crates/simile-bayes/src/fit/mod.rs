@@ -9,9 +9,12 @@ mod setters;
 
 use std::path::Path;
 use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use simile_infer::{Fit, FitError, Journal, Method, Outcome, Runner, Settings, Stop, Stream};
+use simile_infer::{
+    Finding, Fit, FitError, Journal, Kind, Method, Outcome, Runner, Settings, Severity, Stop, Stream,
+};
 use simile_report::Predictive;
 
 pub(crate) use host::{Host, fit_error};
@@ -28,6 +31,8 @@ use crate::{Error, Posterior, Problem, Result};
 
 const CHECKPOINT_EVERY: Duration = Duration::from_millis(1500);
 const DEFAULT_MAX_TIME: Duration = Duration::from_secs(600);
+const UNCHECKED: &str = "The budget was too small to check the solved terms for simulations that fail, and for a poor \
+                         fit. Raise `--budget` to have them checked.";
 
 /// Finds the posterior. A result that may be wrong is no error: see [`Posterior::is_trusted`].
 ///
@@ -157,13 +162,17 @@ impl Work<'_> {
         let most = settings.budget.map_or(u64::MAX, |budget| budget.saturating_sub(spent));
         let (left, stream) = (AtomicU64::new(most), Stream::new(settings.seed).named("predictive"));
         let host = &Host::new(self.control, None, None).allowed(&left);
-        // A learned fit may have taken few simulations because each is dear.
-        let for_pictures = if settings.learn { (most / 2).min(spent / 4) } else { most / 2 };
         let ranges =
             predictive::check_ranges(self.problem, &self.inference, outcome, host, stream.named("in"));
-        let pictures = predictive::simulate(self.problem, outcome, host, for_pictures, stream);
+        // What bears on the verdict has the first call on a budget.
         let solved =
             predictive::check_solved(self.problem, &self.ways, outcome, host, stream.named("solved"));
+        if matches!(solved, Err(FitError::Stopped)) && !host.is_interrupted() {
+            outcome.findings.push(Finding::new(Kind::FailedSimulations, Severity::Warning, UNCHECKED));
+        }
+        // A learned fit may have taken few simulations because each is dear.
+        let for_pictures = (left.load(Relaxed) / 2).min(if settings.learn { spent / 4 } else { u64::MAX });
+        let pictures = predictive::simulate(self.problem, outcome, host, for_pictures, stream);
         // A range is tried without the host.
         let tried = ranges.as_ref().copied().unwrap_or(0);
         let pictures =

@@ -75,9 +75,11 @@ fn solved_and_counted_terms_are_fitted_together() {
 fn a_solved_body_that_often_fails_is_distrusted_as_a_counted_one_is() {
     let values: Vec<f64> = normals(40).iter().map(|z| (0.3 + z).abs().sqrt()).collect();
     let model = "param s ~ lognormal(0, 1)\nsimulate y { y = sqrt(normal(0.5, s)) }";
-    let posterior = fit(&problem(model, [("y", values)]), &auto()).unwrap();
+    let problem = problem(model, [("y", values)]);
+    let posterior = fit(&problem, &auto()).unwrap();
     assert_eq!(ways(&posterior), ["solved"]);
     assert_warns(&posterior, false, "of the simulations of `y` failed");
+    assert_warns(&fit(&problem, &auto().budget(500)).unwrap(), true, "too small to check the solved terms");
 }
 
 #[test]

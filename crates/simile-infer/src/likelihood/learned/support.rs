@@ -14,6 +14,8 @@ use crate::math::stream::Rng;
 /// With no more distinct values than this, each gets a share of its own.
 const MOST_CLASSES: usize = 16;
 const MOST_MASSES: usize = 6;
+/// The values on each side that give a lattice's rate, to a quarter; and the chance that one step passes for a mass.
+const CHANCE: (usize, f64) = (8, 1e-6);
 /// A lattice with more steps than this in a standard deviation is fitted as if it were continuous. That adds a
 /// twelfth of the reciprocal's square, or 3e-5, to the variance.
 const FINE_STEPS: f64 = 50.0;
@@ -249,7 +251,9 @@ fn masses(cases: &[Case], runs: &[(f64, usize)], lattice: Option<Lattice>) -> Ve
             beside.filter(|run| lattice.is_some_and(|lattice| (run.0 - x).abs() < 1.5 * lattice.unit));
         // A zero below all else may have underflowed, and must not keep the rest from a log scale.
         let is_end = x.is_infinite() || x == 0.0 && index == 0 && lattice.is_none();
-        is_end || count >= least + 3 * beside.map(|run| run.1).max().unwrap_or(0)
+        is_end
+            || count >= least + 3 * beside.map(|run| run.1).max().unwrap_or(0)
+                && !lattice.is_some_and(|lattice| may_be_chance(runs, index, lattice.unit))
     };
     let mut found: Vec<(f64, usize)> = (0..runs.len()).filter(stands_out).map(|index| runs[index]).collect();
     found.sort_by_key(|run| (run.0.is_finite(), std::cmp::Reverse(run.1)));
@@ -261,6 +265,15 @@ fn masses(cases: &[Case], runs: &[(f64, usize)], lattice: Option<Lattice>) -> Ve
     };
     let inputs = (0..cases[0].inputs.len()).filter(at_input).map(Atom::Input);
     inputs.chain(found.into_iter().take(MOST_MASSES).map(|run| Atom::At(run.0))).collect()
+}
+
+/// Whether a step of a lattice could have its count at the rate of the steps round it, by Chernoff's bound on a Poisson
+/// tail. Among a thousand steps with a simulation or two each, some are sure to stand out from their neighbours.
+fn may_be_chance(runs: &[(f64, usize)], index: usize, unit: f64) -> bool {
+    let near = &runs[index.saturating_sub(CHANCE.0)..runs.len().min(index + CHANCE.0 + 1)];
+    let (count, steps) = (runs[index].1 as f64, (near[near.len() - 1].0 - near[0].0) / unit);
+    let rate = (near.iter().map(|run| run.1 as f64).sum::<f64>() - count) / steps.max(1.0);
+    count - rate - count * (count / rate).ln() > CHANCE.1.ln()
 }
 
 /// A warp centred on the data and a window round them, if too many of these values lie outside it.
@@ -346,4 +359,26 @@ fn best_warp(cases: &[&Case], recorded: &[&Ask], bases: impl Iterator<Item = Bas
         }
     }
     best.1
+}
+
+#[cfg(test)]
+mod tests {
+    use rand_distr::Exp1;
+
+    use super::*;
+    use crate::math::stream::Stream;
+
+    #[test]
+    fn a_thinly_filled_lattice_has_only_its_true_point_masses() {
+        for seed in 0..20 {
+            let rng = &mut Stream::new(seed).rng();
+            let mut steps: Vec<f64> =
+                (0..2700).map(|_| (400.0 * rng.sample::<f64, _>(Exp1)).round()).collect();
+            steps[..40].fill(300.0);
+            steps[40..45].fill(1e5);
+            let case = |steps: &f64| Case { value: 0.002 * steps, inputs: &[], regressors: &[1.0] };
+            let support = Support::new(&steps.iter().map(case).collect::<Vec<_>>(), &Asks::default(), false);
+            assert_eq!(support.atoms, [300.0, 1e5].map(|steps| Atom::At(0.002 * steps)), "seed {seed}");
+        }
+    }
 }
