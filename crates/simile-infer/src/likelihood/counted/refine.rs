@@ -9,9 +9,9 @@ use crate::likelihood::counted::{BinningError, CellError, Loss, Plan, Scheme};
 
 /// A change, in posterior standard deviations, that is worth more simulations.
 const TOLERANCE: f64 = 0.04;
-/// Standard errors by which it must be exceeded, and how many more for each further column, where a false alarm
-/// is dearer.
-const ERRORS: (f64, f64) = (2.5, 0.5);
+/// Standard errors by which it must differ from none. Eight changes at five independent looks do so by chance in one fit
+/// of fifty. The two bounds add as squares: it need not be *clearly* over the tolerance, near which either choice is good.
+const ERRORS: f64 = 3.5;
 /// What halving would regain is three quarters of all that is lost, so this leaves an unmeasured error of
 /// about [`TOLERANCE`].
 const LOSS_TOLERANCE: f64 = 0.004;
@@ -45,11 +45,10 @@ struct Offer<'e> {
 /// A plan with finer cells, if binning matters, chosen cells are to blame, and finer ones can be afforded.
 pub fn refine<'e>(problem: &Problem, scheme: &Scheme, plan: &Plan, error: &'e BinningError) -> Option<Plan> {
     let batches: Vec<_> = plan.batches().collect();
-    let (simulations, columns) =
-        (plan.simulations(problem) as f64, problem.simulated.iter().map(|t| t.columns.len()).max()?);
+    let simulations = plan.simulations(problem) as f64;
     let chosen: Vec<&CellError> =
         error.cells.iter().filter(|cell| scheme.grids[batches[cell.batch].0].is_none()).collect();
-    let blame = lost(&chosen).or_else(|| moved(&chosen, error, ERRORS.0 + ERRORS.1 * (columns - 1) as f64));
+    let blame = lost(&chosen).or_else(|| moved(&chosen, error));
     if plan.unreachable().next().is_some() || (blame.is_none() && !chosen.iter().any(|cell| cell.is_uneven)) {
         return None;
     }
@@ -136,11 +135,11 @@ fn lost(cells: &[&CellError]) -> Option<Blame> {
 }
 
 /// If the posterior would move.
-fn moved(cells: &[&CellError], error: &BinningError, errors: f64) -> Option<Blame> {
-    let k = error.beyond(TOLERANCE, errors)?;
+fn moved(cells: &[&CellError], error: &BinningError) -> Option<Blame> {
+    let k = error.furthest_over(|error| TOLERANCE.hypot(ERRORS * error))?;
     let stands_out = |cell: &CellError| cell.changes[k].abs() > TOLERANCE.max(STANDS_OUT * cell.errors[k]);
     let rest: f64 = cells.iter().filter(|cell| !stands_out(cell)).map(|cell| cell.changes[k]).sum();
     let own = cells.iter().map(|cell| if stands_out(cell) { cell.changes[k].powi(2) } else { 0.0 }).collect();
-    let times = ((error.changes[k].abs() - errors * error.errors[k]) / TOLERANCE).powi(2);
+    let times = ((error.changes[k].abs() - ERRORS * error.errors[k]) / TOLERANCE).powi(2);
     Some(Blame { own, diffuse: (rest.abs() - 2.0 * error.errors[k]).max(0.0).powi(2), times })
 }

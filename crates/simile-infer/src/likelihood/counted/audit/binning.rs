@@ -145,7 +145,7 @@ impl CellError {
     fn heed(&mut self, grains: Self) {
         self.is_uneven |= grains.is_uneven;
         let is_beyond =
-            |k: usize| grains.changes[k].abs() > self.changes[k].abs() + ALONE_ERRORS * grains.errors[k];
+            |k: usize| grains.changes[k].abs() > self.changes[k].hypot(ALONE_ERRORS * grains.errors[k]);
         if (0..self.changes.len()).any(is_beyond) {
             let moves = grains.changes.iter().zip(&grains.errors);
             for (loss, (change, error)) in self.losses.iter_mut().zip(moves).take(self.changes.len() / 2) {
@@ -240,7 +240,12 @@ impl Audit {
 impl BinningError {
     /// The change that most clearly exceeds `tolerance`, if one does so by `errors` standard errors.
     pub fn beyond(&self, tolerance: f64, errors: f64) -> Option<usize> {
-        let excess = |k: usize| self.changes[k].abs() - tolerance - errors * self.errors[k];
+        self.furthest_over(|error| tolerance + errors * error)
+    }
+
+    /// The change that most exceeds a bound which is made from its standard error, if one does.
+    pub fn furthest_over(&self, bound: impl Fn(f64) -> f64) -> Option<usize> {
+        let excess = |k: usize| self.changes[k].abs() - bound(self.errors[k]);
         (0..self.changes.len()).filter(|&k| excess(k) > 0.0).max_by(|&a, &b| excess(a).total_cmp(&excess(b)))
     }
 
