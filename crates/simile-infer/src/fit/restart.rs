@@ -9,7 +9,9 @@ use super::run::{Context, Run, Sampler, Sketch};
 use crate::exec::{Result, Runner};
 use crate::likelihood::counted::{Estimator, Loss, Plan, TARGET_VARIANCE, measure_variances, refine};
 
-const MOST_REFINEMENTS: usize = 7;
+/// Only so that a fit ends. Where an edge runs through many boxes, each refinement finds the next few, and a dozen may be
+/// needed. They come early in warm-up, and so cost little.
+const MOST_REFINEMENTS: usize = 20;
 /// For each set of cells.
 const MOST_RESIZINGS: usize = 2;
 const MOST_RETUNINGS: usize = 3;

@@ -84,9 +84,11 @@ fn uneven(plan: &Plan, binning: Option<&BinningError>) -> Option<Diagnosis> {
 }
 
 fn coarse_cells(scheme: &Scheme, plan: &Plan, error: &BinningError) -> Option<Diagnosis> {
-    // The probes of chosen cells are half as wide, which shows about three quarters of the error at best.
-    let shown = if scheme.grids.iter().all(Option::is_none) { 0.75 } else { 1.0 };
-    let feature = error.beyond(shown * BINNING_TOLERANCE, 2.0)?;
+    // The probes of chosen cells are half as wide. At an edge, where the error goes as the width, that shows half of it.
+    let feature = match scheme.grids.iter().all(Option::is_none) {
+        true => error.probably_beyond(0.5 * BINNING_TOLERANCE),
+        false => error.beyond(BINNING_TOLERANCE, 2.0),
+    }?;
     let blame = |cell: &CellError| cell.changes[feature] / error.changes[feature];
     let worst = error.cells.iter().max_by(|a, b| blame(a).total_cmp(&blame(b)))?;
     let (term, batch) = plan.batches().nth(worst.batch)?;

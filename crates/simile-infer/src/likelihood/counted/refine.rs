@@ -9,9 +9,6 @@ use crate::likelihood::counted::{BinningError, CellError, Loss, Plan, Scheme};
 
 /// A change, in posterior standard deviations, that is worth more simulations.
 const TOLERANCE: f64 = 0.04;
-/// Standard errors by which it must differ from none. Eight changes at five independent looks do so by chance in one fit
-/// of fifty. The two bounds add as squares: it need not be *clearly* over the tolerance, near which either choice is good.
-const ERRORS: f64 = 3.5;
 /// What halving would regain is three quarters of all that is lost, so this leaves an unmeasured error of
 /// about [`TOLERANCE`].
 const LOSS_TOLERANCE: f64 = 0.004;
@@ -136,10 +133,10 @@ fn lost(cells: &[&CellError]) -> Option<Blame> {
 
 /// If the posterior would move.
 fn moved(cells: &[&CellError], error: &BinningError) -> Option<Blame> {
-    let k = error.furthest_over(|error| TOLERANCE.hypot(ERRORS * error))?;
+    let k = error.probably_beyond(TOLERANCE)?;
     let stands_out = |cell: &CellError| cell.changes[k].abs() > TOLERANCE.max(STANDS_OUT * cell.errors[k]);
     let rest: f64 = cells.iter().filter(|cell| !stands_out(cell)).map(|cell| cell.changes[k]).sum();
     let own = cells.iter().map(|cell| if stands_out(cell) { cell.changes[k].powi(2) } else { 0.0 }).collect();
-    let times = ((error.changes[k].abs() - ERRORS * error.errors[k]) / TOLERANCE).powi(2);
+    let times = ((error.changes[k].abs() - BinningError::CLEAR_ERRORS * error.errors[k]) / TOLERANCE).powi(2);
     Some(Blame { own, diffuse: (rest.abs() - 2.0 * error.errors[k]).max(0.0).powi(2), times })
 }

@@ -238,13 +238,22 @@ impl Audit {
 }
 
 impl BinningError {
+    /// Eight changes at five independent looks go so many standard errors by chance in one fit of fifty.
+    pub const CLEAR_ERRORS: f64 = 3.5;
+
     /// The change that most clearly exceeds `tolerance`, if one does so by `errors` standard errors.
     pub fn beyond(&self, tolerance: f64, errors: f64) -> Option<usize> {
         self.furthest_over(|error| tolerance + errors * error)
     }
 
-    /// The change that most exceeds a bound which is made from its standard error, if one does.
-    pub fn furthest_over(&self, bound: impl Fn(f64) -> f64) -> Option<usize> {
+    /// The same for a change that is clearly there, and probably exceeds `tolerance`. The two bounds add as squares:
+    /// near the tolerance either answer is good, so noise need not be allowed for twice.
+    pub fn probably_beyond(&self, tolerance: f64) -> Option<usize> {
+        self.furthest_over(|error| tolerance.hypot(Self::CLEAR_ERRORS * error))
+    }
+
+    /// The bound is made from each change's standard error.
+    fn furthest_over(&self, bound: impl Fn(f64) -> f64) -> Option<usize> {
         let excess = |k: usize| self.changes[k].abs() - bound(self.errors[k]);
         (0..self.changes.len()).filter(|&k| excess(k) > 0.0).max_by(|&a, &b| excess(a).total_cmp(&excess(b)))
     }
