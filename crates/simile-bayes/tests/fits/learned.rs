@@ -258,3 +258,31 @@ fn a_lapse_explains_unrounded_values_below_a_moving_edge() {
     assert_eq!(ways(&posterior), ["learned"]);
     assert_right(&posterior, &truths);
 }
+
+#[test]
+fn an_edge_that_moves_with_an_input_is_learned_exactly() {
+    let y: Vec<f64> = normals(30).iter().map(|z| 2.0 - normal_cdf(*z).ln()).collect();
+    let (least, sum) = (y.iter().copied().fold(f64::MAX, f64::min), y.iter().sum::<f64>());
+    let (truths, _) = quadrature([[least - 0.5, least], [0.3, 2.5]], |[start, rate]| {
+        29.0 * rate.ln() - rate * (sum - 30.0 * start) + log_normal(rate.ln(), 0.0, 1.0)
+    });
+    let model = "param start ~ uniform(0, 5) \n param rate ~ lognormal(0, 1) \n \
+                 simulate y { y = start + exponential(rate) }";
+    assert_right(&fit(&problem(model, [("y", y)]), &learned()).unwrap(), &truths);
+}
+
+#[test]
+fn a_rare_value_below_an_edge_refutes_it() {
+    // Were `start` taken for an edge, the last row would hold it under 1.
+    let y: Vec<f64> = normals(30).iter().map(|z| 2.0 + (0.8 * z).exp()).chain([1.0]).collect();
+    let (truths, _) = quadrature([[0.0, 3.0]], |[start]| {
+        let usual = |x: f64| if x > 0.0 { log_normal(x.ln(), 0.0, 0.8).exp() / x } else { 0.0 };
+        y.iter().map(|y| (0.9998 * usual(y - start) + 0.0002 * f64::from(*y < 5.0) / 5.0).ln()).sum()
+    });
+    let model = "param start ~ uniform(0, 3) \n \
+                 simulate y { y = start + lognormal(0, 0.8); if bernoulli(0.0002) { y = uniform(0, 5) } }";
+    let posterior = fit(&problem(model, [("y", y)]), &learned().budget(3_000_000)).unwrap();
+    let start = posterior.estimate("start").unwrap().mean;
+    assert!(!posterior.is_trusted() || agrees(&posterior, "start", truths[0]), "{truths:?} {posterior}");
+    assert!(start > 1.0, "{truths:?} {posterior}");
+}

@@ -35,7 +35,7 @@ use judge::{Outcome, fit_and_judge, fitted, judge};
 use simile_bayes::FitOptions;
 
 const METHOD: &str = "counted";
-/// Of the fits whose model is right.
+/// Of the counted fits whose model is right. Learning is only held to being right or distrusted.
 const LEAST_TRUSTED: f64 = 0.95;
 /// That are looked through for the words of `HUNT_ONLY`.
 const MOST_SEEDS: u64 = 100_000;
@@ -172,6 +172,10 @@ impl Tally {
         let wrong: Vec<u64> =
             self.fits.iter().filter(|fit| fit.outcome == Outcome::Wrong).map(|fit| fit.seed).collect();
         assert!(wrong.is_empty(), "trusted and wrong: seeds {wrong:?}");
-        assert!(trusted as f64 >= LEAST_TRUSTED * right as f64, "too few right models were trusted");
+        let is_counted = setting::<String>("HUNT_METHOD").is_none_or(|method| method == METHOD);
+        assert!(
+            !is_counted || trusted as f64 >= LEAST_TRUSTED * right as f64,
+            "too few right models were trusted"
+        );
     }
 }

@@ -19,7 +19,9 @@ use super::hamiltonian::{no_start, on_tempered_surface};
 use super::run::Context;
 use crate::exec::{LearnedTerm, Problem, Result, Runner};
 use crate::likelihood::Target;
-use crate::likelihood::learned::{CAPACITIES, Densities, Design, Effort, Frequencies, Learned, Twist};
+use crate::likelihood::learned::{
+    CAPACITIES, Densities, Design, Effort, Frequencies, Learned, Leeway, Twist,
+};
 use crate::math::stream::Stream;
 use crate::sample::Draws;
 use crate::start::{Change, Swarm};
@@ -72,6 +74,9 @@ pub struct Learning {
     is_moving: bool,
     /// Whether it has come to rest at the full power, after which no density is rough.
     has_arrived: bool,
+    /// Whether a refinement has shown that what was taken for an edge is none, after which no density has one.
+    #[serde(default)]
+    had_false_edge: bool,
     judges: Option<Arc<Judges>>,
     /// What the next refinement is to have: a multiple of the first one's simulations, and a capacity.
     next: (f64, usize),
@@ -112,6 +117,7 @@ impl Learning {
             record,
             is_moving,
             has_arrived,
+            had_false_edge: false,
             judges,
             next: (1.0, FIRST_CAPACITY),
             restarts,
@@ -188,13 +194,10 @@ impl Learning {
         // Earlier rounds still tell of the region that they share with this one.
         let kept = if self.judges.is_some() { 0 } else { 2 };
         self.designs.drain(..self.designs.len().saturating_sub(kept));
-        let mut densities = self.stock.lay_out(
-            runner,
-            &self.designs,
-            &design,
-            (&self.swarm.points(), !is_last && !self.has_arrived),
-            stream,
-        )?;
+        let leeway =
+            Leeway { may_be_rough: !is_last && !self.has_arrived, may_have_edges: !self.had_false_edge };
+        let mut densities =
+            self.stock.lay_out(runner, &self.designs, &design, (&self.swarm.points(), leeway), stream)?;
         densities.loosen_as(&self.record.densities);
         let capacity = usize::from(power * units > 100.0);
         self.stock.fit(&mut densities, Some(capacity), ROUGH, runner.host, stream.named("rough"))?;
@@ -235,6 +238,11 @@ impl Learning {
         let design = self.design(problem, more, stream);
         self.stock.add(runner, &design, &densities)?;
         self.designs.push(design);
+        if self.stock.has_strays {
+            (self.stage, self.had_false_edge, self.designs) = (Stage::Approach, true, Vec::new());
+            self.record.refinements += 1;
+            return Ok(());
+        }
 
         // The rival has the capacity below. Networks that the last refinement fitted go on from there.
         let (mut rival, starts) = match &self.judges {
@@ -275,6 +283,9 @@ impl Learning {
         };
         self.stage = if cost.is_within(AIM) { Stage::Sampling } else { self.remedy(runner, context, &cost) };
         self.record.cost = Some(cost);
+        if self.stock.has_strays {
+            (self.stage, self.had_false_edge) = (Stage::Approach, true);
+        }
         Ok(())
     }
 

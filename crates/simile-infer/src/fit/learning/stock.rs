@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use crate::exec::{Host, Result, Runner, Supply};
 use crate::likelihood::learned::{
-    Densities, Density, Design, Effort, Examples, Frequencies, Simulated, Twist, perturbations, train,
+    Densities, Density, Design, Effort, Examples, Frequencies, Leeway, Simulated, Twist, perturbations, train,
 };
 use crate::math::stream::Stream;
 
@@ -25,6 +25,8 @@ pub struct Stock {
     raw: Vec<(u64, usize, Waves)>,
     /// For each density and head.
     examples: Vec<Vec<Examples>>,
+    /// Whether some of their simulations lie below what a density takes for an edge.
+    pub has_strays: bool,
 }
 
 impl Stock {
@@ -57,7 +59,7 @@ impl Stock {
         runner: &mut Runner,
         earlier: &[Design],
         design: &Design,
-        (draws, may_be_rough): (&[&[f64]], bool),
+        (draws, leeway): (&[&[f64]], Leeway),
         stream: Stream,
     ) -> Result<Densities> {
         let problem = runner.problem;
@@ -72,7 +74,7 @@ impl Stock {
                 problem,
                 place,
                 &simulated,
-                (&parameters, may_be_rough),
+                (&parameters, leeway),
                 stream.named("layout"),
             )?);
         }
@@ -84,6 +86,7 @@ impl Stock {
     /// Makes the examples again, if they were set aside or the run was resumed.
     pub fn restore(&mut self, runner: &mut Runner, designs: &[Design], densities: &Densities) -> Result<()> {
         if self.examples.is_empty() {
+            self.has_strays = false;
             self.examples =
                 densities.0.iter().map(|density| vec![Examples::default(); density.heads.len()]).collect();
             designs.iter().try_for_each(|design| self.take(runner, design, densities, false))?;
@@ -107,8 +110,9 @@ impl Stock {
         is_new: bool,
     ) -> Result<()> {
         for (index, density) in densities.0.iter().enumerate() {
-            let mut examples = std::mem::take(&mut self.examples[index]);
+            let (mut examples, mut has_strays) = (std::mem::take(&mut self.examples[index]), self.has_strays);
             self.visit(runner, (design, index), (is_new, false), |wave, stream| {
+                has_strays |= wave.par_iter().any(|part| density.is_refuted_by(part));
                 density
                     .heads
                     .iter()
@@ -116,7 +120,7 @@ impl Stock {
                     .for_each(|(head, own)| own.add(density, head, wave, stream));
             })?;
             examples.iter_mut().for_each(Examples::close);
-            self.examples[index] = examples;
+            (self.examples[index], self.has_strays) = (examples, has_strays);
         }
         Ok(())
     }

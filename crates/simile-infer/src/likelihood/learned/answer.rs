@@ -8,7 +8,7 @@ use super::head::{Head, Twist};
 use super::network::Pass;
 use super::probes::Ask;
 use super::support::{Atom, Support};
-use super::warp::Base;
+use super::warp::{Base, Warp};
 use crate::math::numeric::{add_multiple, normalised_weights};
 
 /// A log density below this is extrapolated, however many the simulations. It falls only as its own log from there,
@@ -114,7 +114,9 @@ impl<'a> Link<'a> {
         let asks = Ask::read_all(&rows.operands[place..]);
         let cells = support.rest.as_ref().map(|rest| {
             let locations = head.locations(rows.count, features().chain(inputs.iter().copied()));
-            Cells::new(rest, &asks, &locations, head.spread)
+            let moved = |(row, ask): (usize, &Ask)| ask.less(rest.origin(|input| inputs[input][row]));
+            let moved: Option<Vec<Ask>> = rest.edge.map(|_| asks.iter().enumerate().map(moved).collect());
+            Cells::new(rest, moved.as_ref().unwrap_or(&asks), &locations, head.spread)
         });
         Self { head, support, place, asks, pass, cells, moved }
     }
@@ -129,6 +131,8 @@ impl<'a> Link<'a> {
         let (by_gates, by_shape) = slopes.split_at_mut(gates * width);
         // How much each lane counts towards the derivatives, and how much its mixture does.
         let (mut weights, mut rest_weights) = (vec![0.0; width], vec![0.0; width]);
+        // Raising an edge is lowering both ends of the set.
+        let edge = self.support.edge_input();
         for (row, ask) in self.asks.iter().enumerate() {
             let ln_gate =
                 |class: usize| if gates > 0 { f64::from(ln_gates[class * width + row]) } else { 0.0 };
@@ -148,8 +152,10 @@ impl<'a> Link<'a> {
             };
             let (mut ln, weight) = match whole {
                 None => {
-                    let add_slope = |slope| rows.add(self.place + 1, row, slope);
-                    (narrowness(0.0) + impossible(self.support, ask, add_slope), 0.0)
+                    let (ln, slope) = impossible(self.support, ask, |input| rows.operands[input][row]);
+                    rows.add(self.place + 1, row, slope);
+                    edge.into_iter().for_each(|input| rows.add(input, row, -slope));
+                    (narrowness(0.0) + ln, 0.0)
                 }
                 Some(ln) if ln < FAINT && ln - narrowness(0.0) < FAINT => {
                     let depth = (ln - narrowness(0.0)) / FAINT;
@@ -178,6 +184,7 @@ impl<'a> Link<'a> {
             // Moving both ends is moving the location the other way.
             let by = cell.by_operands(row, ask, -f64::from(by_shape[row]), mixed.by_upper[row].into());
             (self.place..).zip(by).for_each(|(operand, slope)| rows.add(operand, row, share * slope));
+            edge.into_iter().for_each(|input| rows.add(input, row, -share * (by[0] + by[1])));
         }
         if !has_slopes {
             return;
@@ -283,14 +290,14 @@ fn inside(support: &Support, ask: &Ask, inputs: &[&[f64]], row: usize) -> impl I
 
 /// The log probability of a set that holds nothing which is ever simulated. It leads up to a lower edge, with a slope
 /// by the set's upper end.
-fn impossible(support: &Support, ask: &Ask, add_slope: impl FnOnce(f64)) -> f64 {
+fn impossible(support: &Support, ask: &Ask, input: impl Fn(usize) -> f64) -> (f64, f64) {
     let [lo, hi] = ask.ends;
-    match support.rest.as_ref().map(|rest| (rest.warp.base, rest.warp.centre.exp())) {
-        _ if lo > hi || lo.is_nan() || hi.is_nan() => f64::NEG_INFINITY,
-        Some((Base::Log(origin), typical)) if hi <= origin && hi.is_finite() => {
-            add_slope(1.0 / (typical + origin - hi));
-            IMPOSSIBLE - ((origin - hi) / typical).ln_1p()
+    match support.rest.as_ref().map(|rest| (rest.own_warp(), hi - rest.origin(input))) {
+        _ if lo > hi || lo.is_nan() || hi.is_nan() => (f64::NEG_INFINITY, 0.0),
+        Some((Warp { base: Base::Log(origin), centre, .. }, hi)) if hi <= origin && hi.is_finite() => {
+            let (typical, gap) = (centre.exp(), origin - hi);
+            (IMPOSSIBLE - (gap / typical).ln_1p(), 1.0 / (typical + gap))
         }
-        _ => IMPOSSIBLE,
+        _ => (IMPOSSIBLE, 0.0),
     }
 }

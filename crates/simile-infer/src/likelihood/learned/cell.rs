@@ -3,7 +3,7 @@
 use simile_simd::{Isa, Panel};
 
 use super::probes::Ask;
-use super::support::Rest;
+use super::rest::Rest;
 use crate::likelihood::counted::cells::Lattice;
 
 /// The width, in the mixture's units, of the interval that stands for a point.
@@ -22,6 +22,7 @@ pub struct Cells {
 }
 
 impl Cells {
+    /// `asks` are measured from the rest's origin.
     pub fn new(rest: &Rest, asks: &[Ask], locations: &[f64], spread: f64) -> Self {
         let mut ends = [0, 1].map(|side| asks.iter().map(|ask| ask.ends[side]).collect::<Vec<f64>>());
         let (mut ln_shares, mut is_shared) = (vec![0.0; asks.len()], vec![false; asks.len()]);
@@ -33,7 +34,7 @@ impl Cells {
             let step = rest.steps.filter(|_| rest.is_coarse).map_or(0.0, |steps| steps[1]);
             let is_point = |ask: &Ask| !ask.ln_width.is_nan();
             let has_points = step == 0.0 && asks.iter().any(is_point);
-            let slopes = if has_points { rest.warp.at_all(&mut ends[0].clone()) } else { Vec::new() };
+            let slopes = if has_points { rest.own_warp().at_all(&mut ends[0].clone()) } else { Vec::new() };
             let is_narrow = |ask: &Ask| is_point(ask) || step > 0.0 && ask.ends[1] - ask.ends[0] < step;
             let mut shares = vec![1.0; asks.len()];
             for (row, ask) in asks.iter().enumerate().filter(|own| is_narrow(own.1)) {
@@ -50,7 +51,8 @@ impl Cells {
                 ln_shares.iter_mut().zip(shares).for_each(|(sum, ln)| *sum += ln);
             }
         }
-        let (slopes, inverse_spread) = (ends.each_mut().map(|ends| rest.warp.at_all(ends)), spread.recip());
+        let (slopes, inverse_spread) =
+            (ends.each_mut().map(|ends| rest.own_warp().at_all(ends)), spread.recip());
         for ends in &mut ends {
             ends.iter_mut()
                 .zip(locations)

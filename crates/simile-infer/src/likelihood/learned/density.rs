@@ -7,7 +7,7 @@ use super::design::Simulated;
 use super::frame::Frame;
 use super::head::{Head, Seen};
 use super::probes::{Ask, Probe, probes};
-use super::support::{Asks, Atom, Case, Support};
+use super::support::{Asks, Atom, Case, Leeway, Support};
 use crate::exec::{FitError, Problem, Question, Result};
 use crate::math::stream::{Rng, Stream};
 
@@ -34,7 +34,7 @@ impl Density {
         problem: &Problem,
         (term, core): (usize, usize),
         simulated: &[Simulated],
-        (parameters, may_be_rough): (&[Vec<f64>], bool),
+        (parameters, leeway): (&[Vec<f64>], Leeway),
         stream: Stream,
     ) -> Result<Self> {
         let term = &problem.learned[term];
@@ -71,7 +71,7 @@ impl Density {
             Support::new(
                 &sample.iter().map(case).collect::<Vec<_>>(),
                 &asks_of(output, &term.questions, &probes),
-                may_be_rough,
+                leeway,
             )
         };
         let supports = (0..shape.outputs.len()).map(support).collect();
@@ -160,6 +160,17 @@ impl Density {
             support.tell_value(class, x, features);
         }
         Some(key)
+    }
+
+    /// Whether some of these simulations lie below what was taken for an edge.
+    pub fn is_refuted_by(&self, part: &Simulated) -> bool {
+        let has_stray = |point: usize| {
+            let inputs = part.inputs(point);
+            let is_stray = |(x, support): (f64, &Support)| support.is_stray(x, &inputs);
+            (0..part.repeats).any(|repeat| part.outputs(point, repeat).zip(&self.supports).any(is_stray))
+        };
+        let has_edge = self.supports.iter().flat_map(|support| &support.rest).any(|rest| rest.edge.is_some());
+        has_edge && (0..part.points()).any(has_stray)
     }
 
     /// Whether all the simulations at a point fall into a few examples.

@@ -14,6 +14,7 @@ mod network;
 mod probes;
 mod recalibration;
 mod regression;
+mod rest;
 mod support;
 mod training;
 mod warp;
@@ -27,7 +28,7 @@ pub use head::Twist;
 pub use network::CAPACITIES;
 pub use recalibration::Frequencies;
 use serde::{Deserialize, Serialize};
-pub use support::Atom;
+pub use support::{Atom, Leeway};
 pub use training::{Effort, perturbations, train};
 
 use crate::exec::{Counted, Oracle, Problem, SimulatorError};

@@ -47,6 +47,11 @@ impl Ask {
         (x > lo || x == lo && self.includes(0)) && (x < hi || x == hi && self.includes(1))
     }
 
+    /// The same set, measured from `origin`.
+    pub fn less(&self, origin: f64) -> Self {
+        Self { ends: self.ends.map(|end| end - origin), ..*self }
+    }
+
     pub fn middle(&self) -> f64 {
         self.ends[0].midpoint(self.ends[1])
     }

@@ -5,10 +5,10 @@ use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
 use super::probes::Ask;
-use super::regression::line;
-use super::warp::{Base, Warp, robust_sd};
+use super::rest::{Rest, window};
+use super::warp::robust_sd;
 use crate::likelihood::counted::cells::Lattice;
-use crate::math::numeric::{mean, median, quantile, sorted};
+use crate::math::numeric::{quantile, sorted};
 use crate::math::stream::Rng;
 
 /// With no more distinct values than this, each gets a share of its own.
@@ -16,16 +16,6 @@ const MOST_CLASSES: usize = 16;
 const MOST_MASSES: usize = 6;
 /// The values on each side that give a lattice's rate, to a quarter; and the chance that one step passes for a mass.
 const CHANCE: (usize, f64) = (8, 1e-6);
-/// A lattice with more steps than this in a standard deviation is fitted as if it were continuous. That adds a
-/// twelfth of the reciprocal's square, or 3e-5, to the variance.
-const FINE_STEPS: f64 = 50.0;
-/// With fewer steps than this in a standard deviation the values are counts, and data between them are mistakes.
-const FEWEST_STEPS: f64 = 3.0;
-/// The gain in mean log density for which a bend in the scale is worth while. Columns that follow each other closely
-/// are easiest to learn on the same scale, so a near tie must not part them.
-const WORTH_A_BEND: f64 = 0.03;
-/// A density is rough if this share of its simulations lies beyond the data by more than their own range.
-const FAR_SHARE: f64 = 0.03;
 /// The noise that is added for a rough density, in standard deviations of the data.
 const BLUR: f64 = 0.2;
 /// A context is cut off this many standard deviations out, and the end of a range at the second.
@@ -46,19 +36,11 @@ pub struct Support {
     pub rest: Option<Rest>,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Rest {
-    pub warp: Warp,
-    /// The origin and the unit of a lattice.
-    pub steps: Option<[f64; 2]>,
-    /// Whether each simulation stands for the whole of its step.
-    pub is_coarse: bool,
-    /// Whether the data lie on the lattice. If not, they are taken as rounded to its step.
-    pub holds_data: bool,
-    /// The width of the cell round a recorded value.
-    pub resolution: f64,
-    /// For a rough density: the warped values beyond which a simulation counts as infinite. The others are blurred.
-    pub window: Option<[f64; 2]>,
+/// What a layout may assume.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Leeway {
+    pub may_be_rough: bool,
+    pub may_have_edges: bool,
 }
 
 /// One simulation, with its inputs as they are and as regressors.
@@ -91,7 +73,7 @@ impl Atom {
 impl Support {
     /// It is made rough if that is allowed, and many simulations lie far from the data. A vague prior makes values of
     /// every size and spread, and a network would spend itself on those. A rough density says only that they miss.
-    pub fn new(cases: &[Case], asks: &Asks, may_be_rough: bool) -> Self {
+    pub fn new(cases: &[Case], asks: &Asks, leeway: Leeway) -> Self {
         let values = sorted(cases.iter().map(|case| case.value + 0.0));
         let runs: Vec<(f64, usize)> = values.chunk_by(|a, b| a == b).map(|run| (run[0], run.len())).collect();
         if runs.len() <= MOST_CLASSES && runs.iter().all(|run| run.1 > 2) {
@@ -102,9 +84,9 @@ impl Support {
         let rest: Vec<&Case> =
             cases.iter().filter(|case| support.atom(case.value, case.inputs).is_none()).collect();
         let rest: Vec<&Case> = rest.into_iter().filter(|case| case.value.is_finite()).collect();
-        let mut rest = Rest::new(&rest, asks, lattice, &support.atoms);
-        if let Some((warp, window)) = window(&values, asks, rest.warp.base).filter(|_| may_be_rough) {
-            (rest.warp, rest.window) = (warp, Some(window));
+        let mut rest = Rest::new(&rest, asks, lattice, &support.atoms, leeway.may_have_edges);
+        if let Some((warp, window)) = window(&values, asks, rest.warp.base).filter(|_| leeway.may_be_rough) {
+            (rest.warp, rest.window, rest.edge) = (warp, Some(window), None);
             let ends = [f64::NEG_INFINITY, f64::INFINITY].map(Atom::At);
             support.atoms.retain(|atom| !ends.contains(atom));
             support.atoms.extend(ends);
@@ -156,7 +138,7 @@ impl Support {
     pub fn classify(&self, x: f64, inputs: &[f64]) -> Option<(usize, f64)> {
         let in_rest = || {
             let rest = self.rest.as_ref()?;
-            match (rest.warp.at(x).0, rest.window) {
+            match (rest.own_warp().at(x - rest.origin(|index| inputs[index])).0, rest.window) {
                 (warped, Some([lo, hi])) if warped < lo || warped > hi => {
                     Some((self.atom(f64::INFINITY.copysign(warped - lo), inputs)?, 0.0))
                 }
@@ -165,6 +147,17 @@ impl Support {
         };
         let other = || self.atoms.iter().position(|atom| *atom == Atom::Other).map(|class| (class, 0.0));
         self.atom(x, inputs).map(|class| (class, 0.0)).or_else(in_rest).or_else(other)
+    }
+
+    /// The input that is the rest's edge, if one is.
+    pub fn edge_input(&self) -> Option<usize> {
+        if let Atom::Input(index) = self.rest.as_ref()?.edge?.place { Some(index) } else { None }
+    }
+
+    /// Whether a simulated value shows that the edge is none.
+    pub fn is_stray(&self, x: f64, inputs: &[f64]) -> bool {
+        let edge = self.rest.as_ref().and_then(|rest| rest.edge);
+        edge.is_some_and(|edge| x < edge.place.value(|index| inputs[index])) && self.atom(x, inputs).is_none()
     }
 
     /// The classes that get a feature of their own when the output is a context.
@@ -276,91 +269,6 @@ fn may_be_chance(runs: &[(f64, usize)], index: usize, unit: f64) -> bool {
     count - rate - count * (count / rate).ln() > CHANCE.1.ln()
 }
 
-/// A warp centred on the data and a window round them, if too many of these values lie outside it.
-fn window(values: &[f64], asks: &Asks, base: Base) -> Option<(Warp, [f64; 2])> {
-    let based = sorted(asks.ends.iter().map(|end| base.at(*end).0).filter(|x| x.is_finite()));
-    let warp = Warp::squashed(base, &based, 1.0)?;
-    let ends = sorted(asks.ends.iter().map(|end| warp.at(*end).0).filter(|x| x.is_finite()));
-    let window = [quantile(&ends, 0.0) - 1.0, quantile(&ends, 1.0) + 1.0];
-    let is_outside =
-        |x: &&f64| warp.at(**x).0.is_finite() && !(window[0]..=window[1]).contains(&warp.at(**x).0);
-    (values.iter().filter(is_outside).count() as f64 > FAR_SHARE * values.len() as f64)
-        .then_some((warp, window))
-}
-
-impl Rest {
-    fn new(cases: &[&Case], asks: &Asks, lattice: Option<Lattice>, atoms: &[Atom]) -> Self {
-        let is_rest = |ask: &&Ask| !atoms.iter().any(|atom| ask.holds(atom.value(|_| f64::NAN)));
-        let recorded: Vec<&Ask> =
-            asks.values.iter().filter(is_rest).filter(|ask| ask.middle().is_finite()).collect();
-        let values = sorted(cases.iter().map(|case| case.value));
-        let steps = lattice.map_or(f64::INFINITY, |lattice| robust_sd(&values) / lattice.unit);
-        let is_on = |lattice: Lattice| recorded.iter().all(|ask| ask.holds(lattice.nearest(ask.middle())));
-        let origin =
-            lattice.filter(|_| quantile(&values, 0.0) == 0.0).map_or(0.0, |lattice| -0.5 * lattice.unit);
-        // A value that no parameter moves must have some probability, or nothing would draw the fit towards it.
-        let holds_all = |base: &Base| {
-            let fixed = recorded.iter().filter(|_| !asks.are_moving);
-            values.iter().all(|x| base.holds(*x))
-                && fixed.into_iter().all(|ask| ask.ends.iter().any(|x| base.holds(*x)))
-        };
-        let bases = [Base::Line, Base::Log(origin), Base::Logit]
-            .into_iter()
-            .chain(lower_edge(&values).filter(|_| lattice.is_none()).map(Base::Log))
-            .filter(holds_all);
-        let widths = recorded.iter().map(|ask| ask.ends[1] - ask.ends[0]);
-        Self {
-            warp: best_warp(cases, &recorded, bases),
-            steps: lattice.map(|lattice| [lattice.origin, lattice.unit]),
-            is_coarse: steps < FINE_STEPS,
-            holds_data: !asks.are_moving && (steps < FEWEST_STEPS || lattice.is_some_and(is_on)),
-            window: None,
-            resolution: if lattice.is_some() || recorded.is_empty() { 0.0 } else { median(widths) },
-        }
-    }
-}
-
-/// The roundest number at which these sorted values may begin. Above an edge, the next ten values are about ten times as
-/// far from the least as that is from the edge.
-fn lower_edge(values: &[f64]) -> Option<f64> {
-    let (least, reach) = (values.first()?, values.get(10)? - values[0]);
-    let mut units = (-30..30).rev().map(|power| 10_f64.powi(power));
-    units.find_map(|unit| {
-        Some((least / unit).floor() * unit).filter(|edge| edge < least && least - edge < reach)
-    })
-}
-
-/// The one under which the residuals of a straight fit are most nearly normal, as Box and Cox (1964) choose a power.
-/// A squashed one is centred on the data if there are enough, since the simulations may be nearly all far from them.
-fn best_warp(cases: &[&Case], recorded: &[&Ask], bases: impl Iterator<Item = Base>) -> Warp {
-    const ENOUGH: usize = 4000;
-    let cases: Vec<&Case> = cases.iter().step_by(cases.len().div_ceil(ENOUGH).max(1)).copied().collect();
-    let regressors: Vec<Vec<f64>> = cases.iter().map(|case| case.regressors.to_vec()).collect();
-    let mut best = (f64::NEG_INFINITY, Warp { base: Base::Line, centre: 0.0, scale: 1.0, is_squashed: true });
-    for base in bases.filter(|_| !cases.is_empty()) {
-        let simulated = sorted(cases.iter().map(|case| base.at(case.value).0));
-        let data = sorted(recorded.iter().map(|ask| base.at(ask.middle()).0).filter(|x| x.is_finite()));
-        let squashed =
-            |width| Warp::squashed(base, &data, width).or_else(|| Warp::squashed(base, &simulated, width));
-        for warp in
-            [Some(Warp::standard(base, &simulated)), squashed(3.0), squashed(1.0)].into_iter().flatten()
-        {
-            let (values, ln_slopes): (Vec<f64>, Vec<f64>) = cases
-                .iter()
-                .map(|case| warp.at(case.value))
-                .map(|(value, slope)| (value, slope.ln()))
-                .unzip();
-            let bends = f64::from(u8::from(base != Base::Line) + u8::from(warp.is_squashed));
-            let fit =
-                line(&regressors, &values, regressors[0].len()).fit + mean(&ln_slopes) - WORTH_A_BEND * bends;
-            if fit > best.0 && fit.is_finite() {
-                best = (fit, warp);
-            }
-        }
-    }
-    best.1
-}
-
 #[cfg(test)]
 mod tests {
     use rand_distr::Exp1;
@@ -377,7 +285,11 @@ mod tests {
             steps[..40].fill(300.0);
             steps[40..45].fill(1e5);
             let case = |steps: &f64| Case { value: 0.002 * steps, inputs: &[], regressors: &[1.0] };
-            let support = Support::new(&steps.iter().map(case).collect::<Vec<_>>(), &Asks::default(), false);
+            let support = Support::new(
+                &steps.iter().map(case).collect::<Vec<_>>(),
+                &Asks::default(),
+                Leeway::default(),
+            );
             assert_eq!(support.atoms, [300.0, 1e5].map(|steps| Atom::At(0.002 * steps)), "seed {seed}");
         }
     }
