@@ -9,13 +9,14 @@ use super::probes::Ask;
 use super::recalibration::Frequencies;
 use super::regression::line;
 use super::support::Support;
-use crate::math::numeric::{add_multiple, dot, mean, normal_cdf, quantile, sorted, variance};
+use crate::math::numeric::{add_multiple, dot, largest, mean, normal_cdf, quantile, sorted, variance};
 use crate::math::stream::Stream;
 
 /// The gain in mean log density for which the location reads inputs as they are, beside their logs.
 const WORTH_PLAIN_INPUTS: f64 = 0.01;
 /// A feature's sensitivity is this multiple of the root mean square of the log density's slope. In a regression of 500
-/// rows the noise of learning was 0.11 at 1, and 0.07 from 0.4 to 0.2.
+/// rows the noise of learning was 0.11 at 1, and 0.07 from 0.4 to 0.2. The multiple is raised until the greatest is 1,
+/// or the network could not bend at all: over 33 fits of 11 small problems that took the error from 0.10 to 0.06.
 const BEND: f64 = 0.3;
 const LEAST_SENSITIVITY: f64 = 0.02;
 /// Components start at quantiles of the residuals, evenly spaced up to this normal score.
@@ -176,7 +177,9 @@ impl Head {
             }
         }
         let simulations: f64 = blocks.iter().map(|block| block.simulations).sum();
-        let sensitivities = sums.iter().map(|sum| BEND * (sum / simulations).sqrt());
+        let slopes: Vec<f64> = sums.iter().map(|sum| (sum / simulations).sqrt()).collect();
+        let bend = BEND.max(largest(slopes.iter().copied()).recip());
+        let sensitivities = slopes.iter().map(|slope| bend * slope);
         sensitivities.map(|own| if own.is_nan() { 1.0 } else { own.clamp(LEAST_SENSITIVITY, 1.0) }).collect()
     }
 
