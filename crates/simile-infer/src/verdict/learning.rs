@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Diagnosis;
 use crate::exec::Problem;
-use crate::likelihood::learned::{Densities, Learned, Twist};
+use crate::likelihood::learned::{Densities, Learned, Twist, depth_of};
 use crate::math::numeric::{mean, median, normalised_weights, variance};
 
 /// A change of 15% in a width is as grave as one of 0.2 standard deviations in a mean.
@@ -44,7 +44,8 @@ pub struct Cost {
     pub thinness: f64,
     /// The parameter that changes most.
     pub parameter: usize,
-    /// Terms and rows that are less likely than the simulations can show, each with the log of the ratio, the deepest first.
+    /// Terms and rows near which few simulations fell, the deepest first. Each has the log of how many times less likely it
+    /// is than they can show.
     pub thin_rows: Vec<(usize, usize, f64)>,
     /// The share of the draws at which some row's inputs leave the design.
     pub outside: f64,
@@ -121,9 +122,9 @@ fn thin_rows(problem: &Problem, pair: [&Densities; 2], parameters: &[Vec<f64>]) 
         let at = |own: &Vec<f64>| pair.map(|densities| Learned { problem, densities }.pointwise(term, own));
         let logs: Vec<[Vec<f64>; 2]> =
             parameters.iter().step_by(parameters.len().div_ceil(DRAWS)).map(at).collect();
-        let depth =
-            |row: usize| (term, row, 2.0 * median(logs.iter().map(|[own, heavier]| heavier[row] - own[row])));
-        found.extend((0..logs[0][0].len()).map(depth).filter(|own| own.2 > 0.05));
+        let gain = |row: usize| (row, median(logs.iter().map(|[own, heavier]| heavier[row] - own[row])));
+        let gains = (0..logs[0][0].len()).map(gain).filter(|own| own.1 > 0.0);
+        found.extend(gains.map(|(row, gain)| (term, row, depth_of(gain))));
     }
     found.sort_by(|a, b| b.2.total_cmp(&a.2));
     found.truncate(100);
@@ -167,7 +168,7 @@ impl Cost {
     /// `is_short` if the budget kept the fit from simulations that it wanted.
     pub fn diagnoses(&self, is_short: bool) -> Vec<Diagnosis> {
         let is_thin = self.total() > Self::TOLERANCE && self.thinness > self.misfit().max(self.noise);
-        let least = if self.depth() > DEEP { DEEP } else { 0.25 * self.depth() };
+        let least = if self.depth() > DEEP { DEEP } else { self.depth() - 2.0 };
         let rows: Vec<_> =
             self.thin_rows.iter().filter(|row| row.2 > least).map(|row| (row.0, row.1)).collect();
         let mut found = Vec::new();

@@ -348,9 +348,9 @@ impl Learning {
         let is_only_misfit = Cost { capacity: 0.0, bias: Some(0.0), ..cost.clone() }.is_within(0.5 * AIM);
         let adds_simulations =
             room > 1.2 && !(is_only_misfit && (adds_capacity || misfit > 2.0 * Cost::TOLERANCE));
-        // Noise falls as the root of the simulations, at best.
-        let growth = (2.0 * (Cost::NOISE_BOUND * cost.noise / (AIM * Cost::TOLERANCE)).powi(2))
-            .clamp(GROWTH.0, GROWTH.1);
+        // Noise and thinness fall as the root of the simulations, at best.
+        let excess = (Cost::NOISE_BOUND * cost.noise).max(cost.thinness) / (AIM * Cost::TOLERANCE);
+        let growth = (2.0 * excess.powi(2)).clamp(GROWTH.0, GROWTH.1);
         self.next =
             (multiple * if adds_simulations { growth } else { 1.0 }, capacity + usize::from(adds_capacity));
         if adds_capacity || adds_simulations { Stage::Refinement } else { Stage::Sampling }

@@ -8,6 +8,7 @@ use super::head::{Head, Twist};
 use super::network::Pass;
 use super::probes::Ask;
 use super::support::{Atom, Support};
+use super::thinness::{THIN, heavier_by};
 use super::warp::{Base, Warp};
 use crate::math::numeric::{add_multiple, normalised_weights};
 
@@ -16,8 +17,6 @@ use crate::math::numeric::{add_multiple, normalised_weights};
 const FAINT: f64 = -20.0;
 /// The log probability of a value that no simulation comes near. It is finite so that a search can leave it.
 const IMPOSSIBLE: f64 = -150.0;
-/// A density is known where at least this many simulations fell within a standard deviation of a component.
-const THIN: f64 = 10.0;
 
 /// The rows of one call, and the derivatives so far. The work goes column by column wherever it can, in vectors.
 struct Rows<'a> {
@@ -165,7 +164,7 @@ impl<'a> Link<'a> {
             };
             if matches!(twist, Twist::Heavier) && ln.is_finite() {
                 let ln_scale = mixed.ln_scales.get(row).copied().unwrap_or(0.0);
-                ln = ln.max(ln.midpoint((THIN / self.head.simulations).ln() + narrowness(ln_scale)));
+                ln += heavier_by((THIN / self.head.simulations).ln() + narrowness(ln_scale) - ln);
             }
             rows.ln[row] += ln;
             let Some(whole) = whole.filter(|_| has_slopes) else { continue };

@@ -61,7 +61,7 @@ pub enum Twist {
     None,
     /// A step in the weights, to first order.
     Step(Vec<f32>),
-    /// Below the least density that the simulations can show, the log density falls half as fast.
+    /// Where the simulations are thin, the log density falls more slowly.
     Heavier,
     /// Corrected by the frequencies of other simulations.
     Recalibrated(Frequencies),

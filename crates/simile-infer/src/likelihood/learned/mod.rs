@@ -16,6 +16,7 @@ mod recalibration;
 mod regression;
 mod rest;
 mod support;
+mod thinness;
 mod training;
 mod warp;
 
@@ -29,6 +30,7 @@ pub use network::CAPACITIES;
 pub use recalibration::Frequencies;
 use serde::{Deserialize, Serialize};
 pub use support::{Atom, Leeway};
+pub use thinness::depth_of;
 pub use training::{Effort, perturbations, train};
 
 use crate::exec::{Counted, Oracle, Problem, SimulatorError};
