@@ -143,17 +143,22 @@ fn damage_and_newer_formats_are_named() {
     folder.file("run/run.json", newer).run("resume run").refused("upgrade SimILE");
 }
 
-/// These folders were written by format 1, and are never written again: every release must open them.
+/// A folder that holds a copy of a stored run, as `run`. Those are never written again: every release must open them.
+fn fixture(name: &str) -> Folder {
+    let (folder, fixtures) = (Folder::new(), repository().join("crates/simile-bayes/tests/fixtures"));
+    std::fs::create_dir(folder.path("run")).unwrap();
+    for entry in std::fs::read_dir(fixtures.join(name)).unwrap().map(Result::unwrap) {
+        std::fs::copy(entry.path(), folder.path("run").join(entry.file_name())).unwrap();
+    }
+    folder
+}
+
 #[test]
-fn format_1_folders_open_and_carry_on() {
-    let fixtures = repository().join("crates/simile-bayes/tests/fixtures/format-1");
-    let names = ["finished", "warming-up", "smc", "emulator"];
-    for name in names {
-        let folder = Folder::new();
-        std::fs::create_dir(folder.path("run")).unwrap();
-        for entry in std::fs::read_dir(fixtures.join(name)).unwrap().map(Result::unwrap) {
-            std::fs::copy(entry.path(), folder.path("run").join(entry.file_name())).unwrap();
-        }
+fn folders_of_every_format_open_and_carry_on() {
+    let first = ["finished", "warming-up", "smc", "emulator"].map(|name| format!("format-1/{name}"));
+    let second = ["solved", "counted", "learned", "grouped"].map(|name| format!("format-2/{name}"));
+    for name in first.into_iter().chain(second) {
+        let folder = fixture(&name);
         folder.run("report run").success();
         assert!(folder.read("run/report.html").contains("twice"));
         let json = folder.run("resume run --ess 800 --json").success().json();
@@ -168,13 +173,8 @@ fn format_1_folders_open_and_carry_on() {
 
 #[test]
 fn format_1_runs_keep_their_draws_settings_and_evidence() {
-    let fixtures = repository().join("crates/simile-bayes/tests/fixtures/format-1");
     for name in ["finished", "warming-up", "smc", "emulator"] {
-        let folder = Folder::new();
-        std::fs::create_dir(folder.path("run")).unwrap();
-        for entry in std::fs::read_dir(fixtures.join(name)).unwrap().map(Result::unwrap) {
-            std::fs::copy(entry.path(), folder.path("run").join(entry.file_name())).unwrap();
-        }
+        let folder = fixture(&format!("format-1/{name}"));
         // Without the iteration, since a particle's draws stand together.
         let draws = || {
             let draw =

@@ -286,3 +286,13 @@ fn a_rare_value_below_an_edge_refutes_it() {
     assert!(!posterior.is_trusted() || agrees(&posterior, "start", truths[0]), "{truths:?} {posterior}");
     assert!(start > 1.0, "{truths:?} {posterior}");
 }
+
+#[test]
+fn a_density_that_one_row_hardly_moves_still_bends() {
+    let y: Vec<f64> = (0..207).map(|row| f64::from(row < 138)).collect();
+    let (truths, _) = quadrature([[0.6, 0.935]], |[p]| 138.0 * p.ln() + 69.0 * (1.0 - p).ln());
+    let problem = problem("param p ~ uniform(0.6, 0.935) \n simulate y { y = bernoulli(p) }", [("y", y)]);
+    for seed in 1..=3 {
+        assert_right(&fit(&problem, &learned().seed(seed)).unwrap(), &truths);
+    }
+}

@@ -273,6 +273,15 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_clear_change_counts_though_it_is_not_clearly_over_the_tolerance() {
+        let found = |change: f64, error: f64| {
+            BinningError { changes: vec![0.0, change], errors: vec![error; 2], cells: Vec::new() }
+                .probably_beyond(0.04)
+        };
+        assert_eq!([found(-0.088, 0.016), found(0.088, 0.03), found(0.03, 0.001)], [Some(1), None, None]);
+    }
+
+    #[test]
     fn scatter_finds_the_variance_of_a_share_under_binomial_noise() {
         let mut rng = crate::math::stream::Stream::new(1).rng();
         for swing in [0.0, 0.02] {
