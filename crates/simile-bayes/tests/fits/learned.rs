@@ -296,3 +296,14 @@ fn a_density_that_one_row_hardly_moves_still_bends() {
         assert_right(&fit(&problem, &learned().seed(seed)).unwrap(), &truths);
     }
 }
+
+#[test]
+fn both_labellings_of_a_mixture_are_kept() {
+    let y: Vec<f64> = (0..).zip(normals(40)).map(|(row, z)| z + if row < 8 { 6.0 } else { 12.0 }).collect();
+    let model = "param a ~ normal(9, 10) \n param b ~ normal(9, 10) \n param share ~ uniform(0, 1) \n \
+                 simulate y { if bernoulli(share) { y = normal(a, 1) } else { y = normal(b, 1) } }";
+    let posterior = fit(&problem(model, [("y", y)]), &learned()).unwrap();
+    let share = posterior.estimate("share").unwrap();
+    // By symmetry its mean is a half, and in either mode alone it is a standard deviation from that.
+    assert!((share.mean - 0.5).abs() < 0.15 * share.sd + 4.0 * share.mcse_mean.unwrap(), "{posterior}");
+}

@@ -6,6 +6,7 @@ mod evolve;
 mod importance;
 mod independence;
 mod laplace;
+mod mirrors;
 mod modes;
 mod peaks;
 mod pilot;

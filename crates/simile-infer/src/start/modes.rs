@@ -5,6 +5,7 @@ use std::collections::VecDeque;
 use serde::{Deserialize, Serialize};
 
 use super::evolve::Island;
+use super::mirrors::mirror_images;
 use super::peaks::{WAYPOINTS, between};
 use crate::exec::{Result, Runner};
 use crate::likelihood::{Rough, Scored};
@@ -124,25 +125,6 @@ fn spread(runner: &mut Runner, rough: &Rough, mode: &Scored, scales: &Gaussian) 
     };
     let widths = (0..mode.point.len()).map(width).collect::<Result<Vec<f64>>>()?;
     Ok(Gaussian::diagonal(mode.point.clone(), &widths))
-}
-
-/// The point with one, two or all signs flipped, and with two coordinates swapped: the symmetries behind
-/// most second modes.
-pub fn mirror_images(point: &[f64]) -> Vec<Vec<f64>> {
-    let image = |change: &dyn Fn(&mut [f64])| {
-        let mut image = point.to_vec();
-        change(&mut image);
-        image
-    };
-    let mut images = vec![point.iter().map(|x| -x).collect()];
-    for a in 0..point.len() {
-        images.push(image(&|image| image[a] = -image[a]));
-        for b in 0..a {
-            images.push(image(&|image| image.swap(a, b)));
-            images.push(image(&|image| (image[a], image[b]) = (-image[a], -image[b])));
-        }
-    }
-    images
 }
 
 fn is_valley_between(

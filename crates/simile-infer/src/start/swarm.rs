@@ -8,11 +8,11 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Candidate;
-use super::modes::mirror_images;
+use super::mirrors::Mirror;
 use crate::exec::{Host, Problem, Result};
 use crate::likelihood::Target;
 use crate::math::gaussian::Gaussian;
-use crate::math::numeric::{largest, mean, pick, quantile, sorted, tempered, variance};
+use crate::math::numeric::{largest, mean, median, pick, quantile, sorted, tempered, variance};
 use crate::math::stream::Stream;
 use crate::sample::nuts::{ACCEPTANCE, Metric, Nuts, Surface, Window};
 
@@ -25,8 +25,8 @@ const MOST_WINDOWS: usize = 6;
 /// A density that was fitted to points of some spread is believed down to this part of it.
 const MOST_SHRINKAGE: f64 = 4.0;
 const MOST_STEPS: usize = 30;
-/// A mirror is tried on so many points, and offered to all if one of them loses less than this in log density.
-const MIRROR_TRIAL: (usize, f64) = (4, 4.0);
+/// A mirror is judged by the best that it does for so many points.
+const MIRROR_TRIAL: usize = 3;
 /// Two sets of points are apart if their means differ by this many times the sum of their standard deviations. The
 /// halves of a flat distribution differ by 1.7.
 const APART: f64 = 3.0;
@@ -76,7 +76,7 @@ impl Swarm {
     }
 
     fn new(points: Vec<Vec<f64>>, power: f64, chains: Option<(Nuts, Vec<Vec<Vec<f64>>>)>) -> Self {
-        Self { modes: Arc::new(apart(points)), power, chains }
+        Self { modes: Arc::new(apart(points, &|point: &Vec<f64>| point)), power, chains }
     }
 
     pub fn points(&self) -> Vec<&[f64]> {
@@ -106,12 +106,12 @@ impl Swarm {
     }
 
     /// Goes towards this power by resampling and differential evolution (ter Braak 2006), which keeps the modes in
-    /// their shares. `None` if the likelihood is zero at every point.
+    /// their shares. A mode is spared if the log likelihood may be out by as much `doubt` as it lacks. `None` if the likelihood is zero at every point.
     pub fn anneal(
         &self,
         (problem, target): (&Problem, &Target),
         host: &dyn Host,
-        goal: f64,
+        (goal, doubt): (f64, f64),
         stream: Stream,
     ) -> Result<Option<Self>> {
         let at = |point: Vec<f64>| -> Result<Particle> {
@@ -130,8 +130,11 @@ impl Swarm {
             let stream = stream.child(step);
             let logs: Vec<f64> = particles.iter().map(|own| own.log_likelihood * (goal - power)).collect();
             let possible = logs.iter().filter(|log| log.is_finite()).count();
-            let (weights, share) = tempered(&logs, 0.5 * possible as f64);
+            let (mut weights, share) = tempered(&logs, 0.5 * possible as f64);
             power = if share == 1.0 { goal } else { power + share * (goal - power) };
+            if doubt > 0.0 {
+                spare_modes(&particles, &mut weights, goal, doubt);
+            }
             let chosen =
                 (0..PARTICLES).map(|k| pick(&weights, (k as f64 + stream.uniform()) / PARTICLES as f64));
             particles = chosen.map(|index| particles[index].clone()).collect();
@@ -240,6 +243,23 @@ impl Swarm {
     }
 }
 
+/// Gives at least half of an even share of the `weights` to each mode whose typical log density at this power is within
+/// `doubt` of the highest.
+fn spare_modes(particles: &[Particle], weights: &mut [f64], power: f64, doubt: f64) {
+    let modes = apart(particles.iter().enumerate().collect(), &|own: &(usize, &Particle)| &own.1.point);
+    let height = |mode: &Vec<(usize, &Particle)>| {
+        median(mode.iter().map(|(_, own)| own.log_prior + power * own.log_likelihood))
+    };
+    let least = largest(modes.iter().map(height)) - doubt;
+    for mode in modes.iter().filter(|mode| height(mode) > least) {
+        let lack = 0.5 / modes.len() as f64 - mode.iter().map(|own| weights[own.0]).sum::<f64>();
+        let possible: Vec<_> = mode.iter().filter(|own| own.1.log_likelihood.is_finite()).collect();
+        possible.iter().for_each(|own| weights[own.0] += lack.max(0.0) / possible.len() as f64);
+    }
+    let total: f64 = weights.iter().sum();
+    weights.iter_mut().for_each(|weight| *weight /= total);
+}
+
 /// Metropolis moves to the points' mirror images, which bring back a mode that a resampling lost.
 fn mirrored(
     mut particles: Vec<Particle>,
@@ -247,18 +267,18 @@ fn mirrored(
     power: f64,
     stream: Stream,
 ) -> Result<Vec<Particle>> {
-    for mirror in 0..mirror_images(&particles[0].point).len() {
-        let image = |own: &Particle| at(mirror_images(&own.point).swap_remove(mirror));
-        let tried = particles.par_iter().step_by(PARTICLES / MIRROR_TRIAL.0);
-        let gains: Vec<f64> = tried.map(|own| Ok(image(own)?.gain_on(own, power))).collect::<Result<_>>()?;
-        if gains.iter().any(|gain| *gain > -MIRROR_TRIAL.1) {
-            let moved = |(index, own): (usize, Particle)| {
-                let rng = &mut stream.child(mirror).child(index).rng();
-                let new = rng.random_bool(0.5).then(|| image(&own)).transpose()?;
-                Ok(new.filter(|new| rng.random::<f64>().ln() < new.gain_on(&own, power)).unwrap_or(own))
-            };
-            particles = particles.into_par_iter().enumerate().map(moved).collect::<Result<_>>()?;
-        }
+    let image = |mirror: &Mirror, own: &Particle| at(mirror.image(&own.point));
+    let gain = |mirror: &Mirror| {
+        let mut tried = particles.iter().step_by(PARTICLES / MIRROR_TRIAL);
+        tried.try_fold(f64::NEG_INFINITY, |best, own| Ok(best.max(image(mirror, own)?.gain_on(own, power))))
+    };
+    for (number, mirror) in Mirror::search(particles[0].point.len(), gain)?.iter().enumerate() {
+        let moved = |(index, own): (usize, Particle)| {
+            let rng = &mut stream.child(number).child(index).rng();
+            let new = rng.random_bool(0.5).then(|| image(mirror, &own)).transpose()?;
+            Ok(new.filter(|new| rng.random::<f64>().ln() < new.gain_on(&own, power)).unwrap_or(own))
+        };
+        particles = particles.into_par_iter().enumerate().map(moved).collect::<Result<_>>()?;
     }
     Ok(particles)
 }
@@ -281,9 +301,9 @@ fn change(old: &[&[f64]], new: &[&[f64]]) -> Change {
 }
 
 /// The points in sets that lie apart in some coordinate, the largest first.
-fn apart(points: Vec<Vec<f64>>) -> Vec<Vec<Vec<f64>>> {
+fn apart<T: Clone>(points: Vec<T>, place: &impl Fn(&T) -> &[f64]) -> Vec<Vec<T>> {
     let cut_in = |k: usize| {
-        let values = sorted(points.iter().map(|point| point[k]));
+        let values = sorted(points.iter().map(|point| place(point)[k]));
         let fewest = 5.min(values.len());
         let cuts = fewest..(values.len() + 1).saturating_sub(fewest);
         let widest =
@@ -294,9 +314,9 @@ fn apart(points: Vec<Vec<f64>>) -> Vec<Vec<Vec<f64>>> {
         let is_gap = high[0] - low[widest - 1] > spreads && mean(high) - mean(low) > APART * spreads;
         (is_gap && is_varied(low) && is_varied(high)).then(|| (k, high[0]))
     };
-    let Some((k, cut)) = (0..points[0].len()).find_map(cut_in) else { return vec![points] };
-    let (low, high) = points.into_iter().partition(|point| point[k] < cut);
-    let mut sets = [apart(low), apart(high)].concat();
+    let Some((k, cut)) = (0..place(&points[0]).len()).find_map(cut_in) else { return vec![points] };
+    let (low, high) = points.into_iter().partition(|point| place(point)[k] < cut);
+    let mut sets = [apart(low, place), apart(high, place)].concat();
     sets.sort_by_key(|set| std::cmp::Reverse(set.len()));
     sets
 }

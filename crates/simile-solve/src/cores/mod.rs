@@ -119,9 +119,7 @@ impl Cores {
             }
             let (values, columns): (Vec<Id>, Vec<usize>) = values.into_iter().unzip();
             let read = emit::inputs(g, &values);
-            let mut leaves = g.reached(&read, |_| true);
-            leaves.retain(|&id| matches!(g[id].op, Op::Input { .. } | Op::Column(_)));
-            let inputs = if leaves.len() < read.len() { leaves } else { read.clone() };
+            let inputs = fewest_inputs(g, &read);
             for member in members {
                 let (sets, answer) = &asked[member];
                 let ends = g[*answer].operands.clone();
@@ -146,6 +144,24 @@ impl Cores {
             cores.pieces.push(Piece { body, inputs: inputs.len(), columns, tape });
         }
         (cores, replacements)
+    }
+}
+
+/// What a core reads, unless that is worked out from fewer parameters and covariates. Then it is those, or the values
+/// that do not follow from the others if they are no more: they keep a symmetry such as `abs(x)` out of the network.
+fn fewest_inputs(g: &Graph, read: &[Id]) -> Vec<Id> {
+    let is_leaf = |id: Id| matches!(g[id].op, Op::Input { .. } | Op::Column(_));
+    let (mut leaves, mut follows, mut own) = (Vec::new(), vec![false; g.len()], Vec::new());
+    for id in g.reached(read, |_| true) {
+        let is_known = !is_leaf(id) && g[id].operands.iter().all(|&operand| follows[operand]);
+        leaves.extend(is_leaf(id).then_some(id));
+        own.extend((read.contains(&id) && !is_known).then_some(id));
+        follows[id] = is_known || read.contains(&id);
+    }
+    match () {
+        _ if read.len() <= leaves.len() => read.to_vec(),
+        _ if own.len() <= leaves.len() => own,
+        _ => leaves,
     }
 }
 

@@ -53,6 +53,9 @@ const BUDGET_SHARES: (f64, f64, f64) = (0.02, 0.4, 0.96);
 const AIM: f64 = 0.75;
 const FIRST_CAPACITY: usize = 1;
 const ROUGH: Effort = Effort { tolerance: 5e-3, rounds: 6 };
+/// How far a rough density may misjudge one mode's log likelihood against another's: so much, and so much more for each
+/// row. That is ten of the gains at which its training stops.
+const DOUBT: (f64, f64) = (5.0, 10.0 * ROUGH.tolerance);
 /// A mean error e in the log density of n rows moves their posterior by about √(e n / 5) standard deviations over a
 /// design of the usual width. Training stops when it gains less than this over n, which is worth 0.03.
 const FINE: Effort = Effort { tolerance: 4e-3, rounds: 12 };
@@ -142,6 +145,10 @@ impl Learning {
     pub fn step(&mut self, runner: &mut Runner, context: &Context, has_gradients: bool) -> Result<()> {
         let stream = context.stream.named("learning").child(self.record.rounds + self.record.refinements);
         let mut next = Self { stock: std::mem::take(&mut self.stock), ..self.clone() };
+        let doubt = |power: f64| match self.stage {
+            Stage::Approach => DOUBT.0 + DOUBT.1 * power * units(context.problem),
+            _ => 0.0,
+        };
         let follow = |swarm: &Swarm, densities: &Densities, power: f64, runner: &Runner| {
             let (problem, stream) = (context.problem, stream.named("swarm"));
             let learned = Learned { problem, densities };
@@ -150,7 +157,7 @@ impl Learning {
                 true => on_tempered_surface(problem, &target, power, |surface| {
                     swarm.follow(surface, runner.host, power, stream)
                 }),
-                false => swarm.anneal((problem, &target), runner.host, power, stream),
+                false => swarm.anneal((problem, &target), runner.host, (power, doubt(power)), stream),
             };
             moved?.ok_or_else(|| no_start(problem))
         };

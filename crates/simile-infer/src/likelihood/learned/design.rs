@@ -134,10 +134,8 @@ impl Design {
     /// A draw, moved along the difference of two others of its mode. The move is cut short where the prior falls
     /// steeply: the posterior will not go there, and the simulator may not be fit for it.
     fn point(&self, problem: &Problem, spreads: &[Vec<f64>], rng: &mut Rng) -> Vec<f64> {
-        let mut place = rng.random_range(..self.modes.iter().map(Vec::len).sum::<usize>());
-        let mut holds_place =
-            |mode: &Vec<Vec<f64>>| place.checked_sub(mode.len()).map(|rest| place = rest).is_none();
-        let index = self.modes.iter().position(&mut holds_place).unwrap_or(0);
+        // Each mode gets as many. One that is learned worse loses draws, and must not lose simulations too.
+        let index = rng.random_range(..self.modes.len());
         let mode = &self.modes[index];
         let [draw, from, to] = [(); 3].map(|()| &mode[rng.random_range(..mode.len())]);
         // A difference has twice the variance.
