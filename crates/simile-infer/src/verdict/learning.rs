@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Diagnosis;
-use crate::exec::Problem;
+use crate::exec::{LearnedTerm, Problem};
 use crate::likelihood::learned::{Densities, Learned, Twist, depth_of};
 use crate::math::numeric::{mean, median, normalised_weights, variance};
 
@@ -15,7 +15,7 @@ use crate::math::numeric::{mean, median, normalised_weights, variance};
 const WIDTH_WEIGHT: f64 = 0.2 / 0.15;
 /// A row rests on extrapolation if its density is this much, in logs, below the least that the simulations can show.
 const DEEP: f64 = 3.0;
-/// The share of the draws that may feel the fence round the design.
+/// The share of the posterior that the fence round the design may cut off.
 const FENCED: f64 = 0.01;
 /// With more parameters than this, the weights of draws vary too much to be used as they are.
 const FEW_PARAMETERS: usize = 20;
@@ -47,7 +47,7 @@ pub struct Cost {
     /// Terms and rows near which few simulations fell, the deepest first. Each has the log of how many times less likely it
     /// is than they can show.
     pub thin_rows: Vec<(usize, usize, f64)>,
-    /// The share of the draws at which some row's inputs leave the design.
+    /// About how much of the posterior lies where some row's inputs leave the design.
     pub outside: f64,
 }
 
@@ -69,7 +69,6 @@ impl Judges {
         let (capacity, thinness, bias) =
             (change(&self.rival), change(&heavier), self.recalibrated.as_ref().map(change));
         let all = noises.iter().copied().chain([capacity, thinness]).chain(bias);
-        let fenced = ratios(&densities.unfenced()).into_iter().filter(|ratio| *ratio > 0.05).count();
         Cost {
             noise: mean(&noises.iter().map(|own| own.0 * own.0).collect::<Vec<_>>()).sqrt(),
             capacity: capacity.0,
@@ -77,7 +76,7 @@ impl Judges {
             thinness: thinness.0,
             parameter: all.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |own| own.1),
             thin_rows: thin_rows(problem, [densities, &heavier], &parameters),
-            outside: fenced as f64 / draws.len() as f64,
+            outside: Cost::outside(problem, densities, draws),
         }
     }
 }
@@ -151,6 +150,21 @@ impl Cost {
     /// How far, in logs, the least likely row lies below what the simulations can show.
     pub fn depth(&self) -> f64 {
         self.thin_rows.first().map_or(0.0, |row| row.2)
+    }
+
+    /// From the draws that feel the fence. They get as far into it as half a standard deviation of the design over the root
+    /// of the rows for each parameter, and a tail that has come so far is taken to go on for a whole one.
+    pub fn outside(problem: &Problem, densities: &Densities, draws: &[&[f64]]) -> f64 {
+        let unfenced = densities.unfenced();
+        let is_fenced = |draw: &&&[f64]| {
+            let parameters = problem.prior.parameters(draw);
+            let [own, free] = [densities, &unfenced]
+                .map(|densities| Learned { problem, densities }.log_likelihood(&parameters, None));
+            free - own > 0.05
+        };
+        let share = draws.par_iter().filter(is_fenced).count() as f64 / draws.len() as f64;
+        let units: f64 = problem.learned.iter().map(LearnedTerm::units).sum();
+        (2.0 * (units / problem.dimension() as f64).max(1.0).sqrt() * share).min(1.0)
     }
 
     pub fn is_outside(&self) -> bool {

@@ -99,8 +99,8 @@ impl Diagnosis {
                 if is_short { "A larger --budget may reach it. " } else { "" }
             ),
             Self::OutsideDesign { share } => format!(
-                "{}% of the draws lie at the edge of the region in which the likelihood was learned, and the posterior \
-                 may go on beyond it. Narrow the priors to what is plausible, or raise any --budget",
+                "some draws lie at the edge of the region in which the likelihood was learned, and about {}% of the \
+                 posterior may lie beyond it. Narrow the priors to what is plausible, or raise any --budget",
                 show_rounded(100.0 * share, 2)
             ),
             Self::BudgetSpent { budget, can_learn } => format!(

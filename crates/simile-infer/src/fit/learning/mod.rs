@@ -61,7 +61,7 @@ const DOUBT: (f64, f64) = (5.0, 10.0 * ROUGH.tolerance);
 const FINE: Effort = Effort { tolerance: 4e-3, rounds: 12 };
 /// With fewer rows than this, an error in the shape of the density matters more than one in how it moves.
 const FEWEST_ROWS: f64 = 40.0;
-/// The draws at which the cost is measured in the end.
+/// The draws at which the cost is measured in the end. Ten times as many are looked through for a tail that is cut off.
 const JUDGED_DRAWS: usize = 400;
 /// How often kept draws may be dropped because their checks failed.
 const MOST_RESTARTS: usize = 2;
@@ -307,6 +307,9 @@ impl Learning {
             &self.record.densities,
             &draws.thinned(JUDGED_DRAWS.max(2 * dimension).min(4 * JUDGED_DRAWS)),
         );
+        let outside =
+            Cost::outside(context.problem, &self.record.densities, &draws.thinned(10 * JUDGED_DRAWS));
+        let cost = Cost { outside, ..cost };
         if !cost.is_within(1.0) && self.restarts < MOST_RESTARTS {
             let stage = self.remedy(runner, context, &cost);
             if stage != Stage::Sampling {

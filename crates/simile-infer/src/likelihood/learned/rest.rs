@@ -37,7 +37,7 @@ pub struct Rest {
     pub edge: Option<Edge>,
 }
 
-/// A place above which all the rest lies, and which is neither zero nor one. The output's own head then reads the log of
+/// An input, or a number other than zero, above which all the rest lies. The output's own head then reads the log of
 /// the distance from it, and so has no edge to learn.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Edge {
@@ -83,7 +83,9 @@ impl Rest {
         let bases = [Base::Line, Base::Log(origin), Base::Logit].into_iter().filter(holds_all);
         let (fit, warp) = best_warp(cases, &recorded, bases);
         let edge = || {
-            let fixed = lower_edge(&values).filter(|place| holds_all(&Base::Log(*place))).map(Atom::At);
+            let fixed = lower_edge(&values)
+                .filter(|place| *place != 0.0 && holds_all(&Base::Log(*place)))
+                .map(Atom::At);
             // An input that is the edge is so everywhere, and a number may be so only in this design.
             let inputs = (0..cases.first()?.inputs.len()).map(Atom::Input);
             best_edge(cases, inputs, fit + WORTH_A_BEND).or_else(|| best_edge(cases, fixed.into_iter(), fit))
