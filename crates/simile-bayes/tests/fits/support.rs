@@ -8,7 +8,7 @@ use simile_bayes::{Data, FitOptions, Method, Model, Posterior, Problem, Values, 
 /// What binning may cost, in posterior standard deviations: the default fit refines cells that clearly cost 0.04.
 const BINNING: f64 = 0.055;
 /// What learning may cost: a fit adds simulations and capacity until its checks show no more.
-const LEARNING: f64 = 0.11;
+pub const LEARNING: f64 = 0.11;
 /// Monte Carlo errors allowed.
 const ERRORS: f64 = 4.0;
 /// An error that the product itself calls wrong. No comparison allows more, however few its draws.

@@ -84,12 +84,12 @@ fn the_text_of_a_model_simulates_what_its_closed_forms_describe() {
 }
 
 fn truth(dimension: usize, ln: &dyn Fn(&Point) -> f64) -> Truth {
+    hinted_truth(dimension, vec![Point::default()], ln)
+}
+
+fn hinted_truth(dimension: usize, hints: Vec<Point>, ln: &dyn Fn(&Point) -> f64) -> Truth {
     let function = || Function { ln, cost: 1 };
-    Truth::of(
-        &Target { dimension, exact: function(), coarse: function(), hints: vec![Point::default()] },
-        &mut rng(1),
-    )
-    .unwrap()
+    Truth::of(&Target { dimension, exact: function(), coarse: function(), hints }, &mut rng(1)).unwrap()
 }
 
 #[track_caller]
@@ -101,7 +101,14 @@ fn assert_near((value, error): (f64, f64), exact: f64) {
 fn the_truth_weighs_narrow_modes_far_apart() {
     // Two parameters are seen only in size, so there are four modes, and the prior leans to one side.
     let (sd, lean) = (0.002_f64, 0.4);
-    let truth = truth(4, &|z| {
+    // As for a generated problem, it is told of a point near one mode, and of that point's images.
+    let hint = |[a, b]: [f64; 2]| {
+        let mut hint = Point::default();
+        hint[..4].copy_from_slice(&[a * (1.0 + sd) - lean, b * (1.0 - sd), 1.0, sd]);
+        hint
+    };
+    let hints = [[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]].map(hint).to_vec();
+    let truth = hinted_truth(4, hints, &|z| {
         [(z[0] + lean).abs(), z[1].abs(), z[2], z[2] + z[3]]
             .iter()
             .map(|x| -0.5 * ((x - 1.0) / sd).powi(2))
