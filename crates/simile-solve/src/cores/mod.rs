@@ -4,7 +4,7 @@ mod emit;
 
 use std::cell::RefCell;
 
-use simile_model::{Body, Formula};
+use simile_model::{Body, Formula, UnaryOp};
 
 use crate::body::Outputs;
 use crate::graph::{Graph, Id, Op};
@@ -158,6 +158,14 @@ fn fewest_inputs(g: &Graph, read: &[Id]) -> Vec<Id> {
         own.extend((read.contains(&id) && !is_known).then_some(id));
         follows[id] = is_known || read.contains(&id);
     }
+    // A density may be smooth in `r`, and nearly singular in `tanh(r)`.
+    for id in &mut own {
+        while matches!(g[*id].op, Op::Unary(op) if op != UnaryOp::Abs) {
+            *id = g[*id].operands[0];
+        }
+    }
+    own.sort_unstable();
+    own.dedup();
     match () {
         _ if read.len() <= leaves.len() => read.to_vec(),
         _ if own.len() <= leaves.len() => own,
