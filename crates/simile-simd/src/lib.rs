@@ -22,6 +22,7 @@ mod maths;
 mod panel;
 mod random;
 mod register;
+mod slices;
 mod vector;
 
 pub use block::{Arg, Block, Precision};
@@ -32,3 +33,4 @@ pub use isa::Isa;
 pub use kernel::Kernel;
 pub use panel::{Finish, Intervals, MOST_COMPONENTS, Mixture, Panel, Strided};
 pub use random::Variate;
+pub use slices::{Function, widely};

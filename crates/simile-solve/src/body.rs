@@ -4,9 +4,23 @@ use simile_model::{BinaryOp, Body, Expr, Span, Stmt};
 
 use crate::graph::{Graph, Id, Op};
 use crate::standard;
+use crate::statements::{Uses, is_invariant, rewritten, split, values_of};
 
 /// A `for` loop with constant bounds is written out, until a body has taken this many passes.
 const UNROLLED_PASSES: f64 = 1000.0;
+/// Each choice behind a loop's test makes a copy of the test, so one of more random nodes than this is not looked into.
+const LONGEST_TEST: usize = 100;
+/// Stands for a result that a loop has not set. One that it sets is kept above this.
+const UNSET: f64 = f64::NEG_INFINITY;
+
+/// What is added to a loop's variable after the loop, and not in it.
+#[derive(Clone, Copy)]
+enum Shift {
+    /// Its value before a loop that only adds to it.
+    Start,
+    /// The `t0` of `rt = t0 + t`, in a loop that does not read `rt`.
+    OfResult(Id),
+}
 
 /// Where chance enters a body.
 #[derive(Clone, Copy, Debug)]
@@ -107,30 +121,99 @@ impl Run<'_> {
         true
     }
 
-    /// Leaves a loop as a black box, which reads whatever it does not change as operands.
+    /// Leaves a loop as a black box, which reads whatever it does not change as operands. What a sum starts from, a shift
+    /// in a result, and a choice that skips the loop, are kept outside, where they can be solved.
     fn hide(&mut self, statement: &Stmt, line: u32) {
         let mut uses = Uses::default();
         uses.block(std::slice::from_ref(statement));
-        let mut variables = uses.assigned;
+        let mut variables = uses.assigned.clone();
         variables.sort_unstable();
         variables.dedup();
+        let (before, mut unshifted) = (self.locals.clone(), statement.clone());
+        let shift = |&local: &usize| match uses.locals.contains(&local) {
+            true => {
+                (uses.is_sum(local) && self.graph.constant(before[local]).is_none()).then_some(Shift::Start)
+            }
+            false => self.take_shift(values_of(local, &mut unshifted), &variables).map(Shift::OfResult),
+        };
+        let shifts: Vec<Option<Shift>> = variables.iter().map(shift).collect();
         let mut operands = vec![self.is_reached];
-        operands.extend(variables.iter().map(|&local| self.locals[local]));
-        let statement = rewritten(statement, &|local| local, &mut |expression| {
-            let mut uses = Uses::default();
-            uses.expression(expression);
-            (!uses.has_draw && !uses.locals.iter().any(|local| variables.contains(local))).then(|| {
+        operands.extend(variables.iter().zip(&shifts).map(|(&local, shift)| match shift {
+            Some(Shift::Start) => self.graph.number(0.0),
+            Some(Shift::OfResult(_)) => self.graph.number(UNSET),
+            None => before[local],
+        }));
+        let hidden = rewritten(&unshifted, &|local| local, &mut |expression| {
+            is_invariant(expression, &variables).then(|| {
                 operands.push(self.value(expression));
                 Expr::Input(operands.len() - 1)
             })
         });
-        let number = self.made.sources.len();
+        let (skips, number) = (self.skipping(statement, &operands), self.made.sources.len());
         let run = self.graph.apply(Op::Loop(number), &operands);
-        for &local in &variables {
-            self.locals[local] = self.graph.apply(Op::AfterLoop(local), &[run]);
+        for (&local, shift) in variables.iter().zip(shifts) {
+            let g = &mut *self.graph;
+            let own = g.apply(Op::AfterLoop(local), &[run]);
+            let after = match shift {
+                Some(Shift::Start) => g.add(before[local], own),
+                Some(Shift::OfResult(shift)) => {
+                    let (is_unset, shifted) = (g.with(BinaryOp::LessEq, own, UNSET), g.add(shift, own));
+                    g.select(is_unset, before[local], shifted)
+                }
+                None => own,
+            };
+            self.locals[local] =
+                skips.iter().fold(after, |after, &test| g.select(test, before[local], after));
         }
         self.made.sources.push(Source::Loop { line });
-        self.made.loops.push((number, Loop { statement, variables }));
+        self.made.loops.push((number, Loop { statement: hidden, variables }));
+    }
+
+    /// Takes out of some values, which a loop sets and does not read, the shift that they all have.
+    fn take_shift(&mut self, values: Vec<&mut Expr>, variables: &[usize]) -> Option<Id> {
+        let parts: Vec<[Expr; 2]> = values.iter().map(|value| split(value, variables)).collect();
+        let shifts: Vec<Id> = parts.iter().map(|[shift, _]| self.value(shift)).collect();
+        let shift = *shifts.first().filter(|&&first| shifts.iter().all(|own| *own == first))?;
+        if self.graph.constant(shift).is_some() || values.iter().all(|value| is_invariant(value, variables)) {
+            return None;
+        }
+        for (value, [_, rest]) in values.into_iter().zip(parts) {
+            *value = Expr::Binary(BinaryOp::Max, rest.into(), Expr::Const(UNSET.next_up()).into());
+        }
+        Some(shift)
+    }
+
+    /// Tests of the choices behind a loop's operands, any of which keeps it from making a pass.
+    fn skipping(&mut self, statement: &Stmt, operands: &[Id]) -> Vec<Id> {
+        let (Stmt::While { condition, .. }, mut uses) = (statement, Uses::default()) else {
+            return Vec::new();
+        };
+        uses.expression(condition);
+        if uses.has_draw {
+            return Vec::new();
+        }
+        let (enters, mut tests) = (self.value(condition), Vec::new());
+        let g = &mut *self.graph;
+        let [behind, read] = [operands, &[enters]]
+            .map(|roots| g.reached(roots, |node| node.is_random && !matches!(node.op, Op::Loop(_))));
+        if read.len() > LONGEST_TEST {
+            return tests;
+        }
+        for choice in read {
+            let outcomes = match g[choice].op {
+                _ if behind.binary_search(&choice).is_err() => 0,
+                Op::Choice(_) => g[choice].operands.len(),
+                op => 2 * usize::from(op.is_comparison()),
+            };
+            for outcome in (0..outcomes).map(|outcome| outcome as f64) {
+                let number = g.number(outcome);
+                let then = g.substitute(&[enters], &[(choice, number)])[0];
+                if g.constant(then) == Some(0.0) {
+                    tests.push(g.with(BinaryOp::Eq, choice, outcome));
+                }
+            }
+        }
+        tests
     }
 
     fn value(&mut self, expression: &Expr) -> Id {
@@ -174,95 +257,4 @@ fn extreme(graph: &mut Graph, test: Id, yes: Id, no: Id, depth: usize) -> Option
     let [k] = differing[..] else { return None };
     operands[k] = extreme(graph, test, operands[k], others[k], depth + 1)?;
     Some(graph.apply(op, &operands))
-}
-
-/// A statement with its variables renamed, and the largest expressions for which `replace` has another replaced.
-pub fn rewritten(
-    statement: &Stmt,
-    rename: &impl Fn(usize) -> usize,
-    replace: &mut impl FnMut(&Expr) -> Option<Expr>,
-) -> Stmt {
-    fn value(
-        old: &Expr,
-        rename: &impl Fn(usize) -> usize,
-        replace: &mut impl FnMut(&Expr) -> Option<Expr>,
-    ) -> Expr {
-        replace(old).unwrap_or_else(|| {
-            let mut inner = |old: &Expr| value(old, rename, replace);
-            match old {
-                Expr::Const(_) | Expr::Input(_) => old.clone(),
-                Expr::Local(local) => Expr::Local(rename(*local)),
-                Expr::Unary(op, x) => Expr::Unary(*op, inner(x).into()),
-                Expr::Binary(op, a, b) => Expr::Binary(*op, inner(a).into(), inner(b).into()),
-                Expr::Draw(family, arguments, span) => {
-                    Expr::Draw(*family, arguments.iter().map(inner).collect(), *span)
-                }
-            }
-        })
-    }
-    let mut new = statement.clone();
-    let (local, expressions, blocks) = match &mut new {
-        Stmt::Assign { local, value } => (Some(local), vec![value], vec![]),
-        Stmt::If { condition, then, otherwise } => (None, vec![condition], vec![then, otherwise]),
-        Stmt::While { condition, body, .. } => (None, vec![condition], vec![body]),
-        Stmt::For { local, from, to, body, .. } => (Some(local), vec![from, to], vec![body]),
-        Stmt::Break => (None, vec![], vec![]),
-    };
-    local.into_iter().for_each(|local| *local = rename(*local));
-    expressions.into_iter().for_each(|expression| *expression = value(expression, rename, replace));
-    blocks.into_iter().flatten().for_each(|inner| *inner = rewritten(inner, rename, replace));
-    new
-}
-
-/// What some statements read and set.
-#[derive(Default)]
-struct Uses {
-    inputs: Vec<usize>,
-    locals: Vec<usize>,
-    assigned: Vec<usize>,
-    has_break: bool,
-    has_draw: bool,
-}
-
-impl Uses {
-    fn block(&mut self, statements: &[Stmt]) {
-        for statement in statements {
-            match statement {
-                Stmt::Assign { local, value } => {
-                    self.assigned.push(*local);
-                    self.expression(value);
-                }
-                Stmt::If { condition, then, otherwise } => {
-                    self.expression(condition);
-                    self.block(then);
-                    self.block(otherwise);
-                }
-                Stmt::While { condition, body, .. } => {
-                    self.expression(condition);
-                    self.block(body);
-                }
-                Stmt::For { local, from, to, body, .. } => {
-                    self.assigned.push(*local);
-                    self.expression(from);
-                    self.expression(to);
-                    self.block(body);
-                }
-                Stmt::Break => self.has_break = true,
-            }
-        }
-    }
-
-    fn expression(&mut self, expression: &Expr) {
-        match expression {
-            Expr::Const(_) => {}
-            Expr::Input(input) => self.inputs.push(*input),
-            Expr::Local(local) => self.locals.push(*local),
-            Expr::Unary(_, x) => self.expression(x),
-            Expr::Binary(_, a, b) => [a, b].into_iter().for_each(|x| self.expression(x)),
-            Expr::Draw(_, arguments, _) => {
-                self.has_draw = true;
-                arguments.iter().for_each(|x| self.expression(x));
-            }
-        }
-    }
 }

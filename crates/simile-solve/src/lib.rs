@@ -14,6 +14,7 @@ mod prior;
 mod rows;
 mod solver;
 mod standard;
+mod statements;
 mod tape;
 
 pub use cores::{About, Cores, Cut, Given, NO_ORACLE, Oracle, Piece, Question};

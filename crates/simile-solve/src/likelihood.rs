@@ -14,7 +14,7 @@ use crate::solver::{Core, Event, Peeling, Questions, Set, Solver};
 use crate::tape::{Scratch, Store, Tape, data_operands};
 
 /// Rows that are evaluated together: few enough for their values to stay in the cache.
-const BLOCK: usize = 128;
+const BLOCK: usize = 256;
 /// Rows are parted by the branches that their data take until there are this many parts.
 const MOST_PARTS: usize = 32;
 

@@ -113,7 +113,7 @@ fn unknown_distribution(model: &crate::Model, term: &Term, core: &Core) -> crate
     model.error(term.span, message, "write it as a `simulate` term, which can be counted")
 }
 
-fn in_the_way(Core { line, why, .. }: Core) -> String {
+fn in_the_way(Core { line, why }: Core) -> String {
     format!("line {line} cannot be solved: {why}")
 }
 

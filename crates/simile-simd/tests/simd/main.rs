@@ -3,3 +3,4 @@
 mod counting;
 mod maths;
 mod panels;
+mod slices;

@@ -4,18 +4,9 @@ use std::collections::HashMap;
 
 use simile_model::{BinaryOp, Body, Domain, Expr, Family, Span, Stmt, UnaryOp};
 
-use crate::body::{Loop, rewritten};
+use crate::body::Loop;
 use crate::graph::{Graph, Id, Op};
-
-/// The values that change with the parameters or the row, and that the random part of the outputs reads.
-pub fn inputs(g: &Graph, outputs: &[Id]) -> Vec<Id> {
-    let random = g.reached(outputs, |node| node.is_random);
-    let read = random.iter().flat_map(|&id| &g[id].operands).chain(outputs).copied();
-    let mut inputs: Vec<Id> = read.filter(|&id| !g[id].is_random && g.constant(id).is_none()).collect();
-    inputs.sort_unstable();
-    inputs.dedup();
-    inputs
-}
+use crate::statements::rewritten;
 
 /// `inputs` are those of the `outputs`.
 pub fn body(g: &Graph, loops: &[(usize, Loop)], inputs: &[Id], outputs: &[Id]) -> Body {

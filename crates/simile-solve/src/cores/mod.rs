@@ -3,8 +3,9 @@
 mod emit;
 
 use std::cell::RefCell;
+use std::collections::HashSet;
 
-use simile_model::{Body, Formula, UnaryOp};
+use simile_model::{BinaryOp, Body, Formula, UnaryOp};
 
 use crate::body::Outputs;
 use crate::graph::{Graph, Id, Op};
@@ -114,12 +115,12 @@ impl Cores {
             }
             for (value, set) in members.iter().flat_map(|&member| &asked[member].0) {
                 if values.iter().all(|own| own.0 != *value) {
-                    values.push((*value, set.column.unwrap_or(0)));
+                    values.push((*value, set.column.unwrap_or_else(|| column_behind(g, outputs, *value))));
                 }
             }
             let (values, columns): (Vec<Id>, Vec<usize>) = values.into_iter().unzip();
-            let read = emit::inputs(g, &values);
-            let inputs = fewest_inputs(g, &read);
+            let read = g.inputs_of(&values);
+            let inputs = fewest_inputs(g, &without_multiples(g, &read));
             for member in members {
                 let (sets, answer) = &asked[member];
                 let ends = g[*answer].operands.clone();
@@ -145,6 +146,26 @@ impl Cores {
         }
         (cores, replacements)
     }
+}
+
+/// The first column that a value helps to make.
+fn column_behind(g: &Graph, outputs: &Outputs, value: Id) -> usize {
+    let reads = |&column: &Id| g.reached(&[column], |node| node.is_random).contains(&value);
+    outputs.columns.iter().position(reads).unwrap_or(0)
+}
+
+/// The first of each set of values that differ only by fixed shifts and factors, as `a`, `a / 2` and `-a` do.
+fn without_multiples(g: &Graph, read: &[Id]) -> Vec<Id> {
+    use BinaryOp::{Add, Div, Mul, Sub};
+    let is_number = |id: Id| g.constant(id).is_some_and(f64::is_normal);
+    let inner = |&id: &Id| match (g[id].op, &g[id].operands[..]) {
+        (Op::Unary(UnaryOp::Neg), &[x]) => Some(x),
+        (Op::Binary(Add | Sub | Mul | Div), &[x, number]) if is_number(number) => Some(x),
+        (Op::Binary(Add | Sub | Mul), &[number, x]) if is_number(number) => Some(x),
+        _ => None,
+    };
+    let mut roots = HashSet::new();
+    read.iter().copied().filter(|&id| roots.insert(std::iter::successors(Some(id), inner).last())).collect()
 }
 
 /// What a core reads, unless that is worked out from fewer parameters and covariates. Then it is those, or the values

@@ -200,6 +200,17 @@ impl Graph {
         found
     }
 
+    /// The values that change with the parameters or the row, and that the random part of the roots reads.
+    pub fn inputs_of(&self, roots: &[Id]) -> Vec<Id> {
+        let random = self.reached(roots, |node| node.is_random);
+        let read = random.iter().flat_map(|&id| &self[id].operands).chain(roots).copied();
+        let mut inputs: Vec<Id> =
+            read.filter(|&id| !self[id].is_random && self.constant(id).is_none()).collect();
+        inputs.sort_unstable();
+        inputs.dedup();
+        inputs
+    }
+
     /// The roots with some nodes replaced, and simplified again.
     pub fn substitute(&mut self, roots: &[Id], replacements: &[(Id, Id)]) -> Vec<Id> {
         let replacements: HashMap<Id, Id> = replacements.iter().copied().collect();

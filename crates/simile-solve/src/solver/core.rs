@@ -2,7 +2,6 @@
 
 use simile_model::{BinaryOp, Model};
 
-use super::Event;
 use crate::body::Source;
 use crate::graph::{Graph, Id, Op};
 
@@ -12,9 +11,6 @@ pub struct Core {
     /// The line that stands in the way.
     pub line: u32,
     pub why: String,
-    /// How many values that change with the parameters or the row are read by what is left, once the steps
-    /// that can be inverted have been taken off.
-    pub inputs: usize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -33,28 +29,16 @@ pub struct Obstacle {
     why: Why,
     /// The values at which the rules stopped.
     at: Vec<Id>,
-    /// All the values whose joint distribution was still wanted.
-    left: Vec<Id>,
 }
 
 impl Obstacle {
-    pub(super) fn new(why: Why, at: &[Id], event: &Event) -> Self {
-        Self { why, at: at.to_vec(), left: event.values() }
-    }
-
-    pub(super) fn within(self, event: &Event) -> Self {
-        Self { left: event.values(), ..self }
+    pub(super) fn new(why: Why, at: &[Id]) -> Self {
+        Self { why, at: at.to_vec() }
     }
 
     pub fn core(&self, g: &Graph, sources: &[Source], model: &Model) -> Core {
-        let random = g.reached(&self.left, |node| node.is_random);
-        let operands = random.iter().flat_map(|&id| g[id].operands.iter().copied());
-        let mut inputs: Vec<Id> =
-            operands.filter(|&id| !g[id].is_random && g.constant(id).is_none()).collect();
-        inputs.sort_unstable();
-        inputs.dedup();
         let (line, why) = self.words(g, sources, model);
-        Core { line, why, inputs: inputs.len() }
+        Core { line, why }
     }
 
     fn words(&self, g: &Graph, sources: &[Source], model: &Model) -> (u32, String) {

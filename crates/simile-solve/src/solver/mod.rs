@@ -90,7 +90,7 @@ impl<'g> Solver<'g> {
     /// An expression with no draw in it. NaN stands for minus infinity.
     pub fn ln_probability(&mut self, event: Event) -> Solved {
         if self.rules == MOST_RULES || self.depth == DEEPEST {
-            return Err(Obstacle::new(Why::TooLong, &event.values(), &event));
+            return Err(Obstacle::new(Why::TooLong, &event.values()));
         }
         if self.questions.as_ref().is_some_and(|own| own.peeling == Peeling::Nothing) {
             return self.ask(event);
@@ -177,8 +177,7 @@ impl<'g> Solver<'g> {
         if let Some(choice) = self.first_choice(&event.values()) {
             return self.branches(&event, choice);
         }
-        let whole = event.clone();
-        let stuck = |why: Why, at: &[Id]| Obstacle::new(why, at, &whole);
+        let stuck = Obstacle::new;
         // The latest value is an operand of no other, so nothing more will be asked of it.
         let Some(value) = event.asked.iter().map(|(value, _)| *value).max() else {
             return Err(stuck(Why::UntimedRace, &event.orders[0].sides));
@@ -189,7 +188,7 @@ impl<'g> Solver<'g> {
         drop(sets);
         let set = set.ok_or_else(|| stuck(Why::Shared, &[value]))?;
         if event.orders.iter().any(|order| order.sides.contains(&value)) {
-            return self.winner(value, set, &event).map_err(|error| error.within(&whole));
+            return self.winner(value, set, &event);
         }
         let (op, operands) = (self.g[value].op, self.g[value].operands.clone());
         let is_alone = event.asked.is_empty() && event.orders.is_empty();

@@ -3,15 +3,19 @@
 //! An edge that moves with a parameter, or a second branch, is the hardest thing for a learned density to get right.
 //! Neither need be learned if it can be taken off.
 
-use simile_model::BinaryOp;
+use std::collections::HashMap;
+
+use simile_model::{BinaryOp, UnaryOp};
 
 use super::branch::Choice;
 use super::invert::{in_pieces, invert};
 use super::{Event, Obstacle, Set, Solved, Solver, Why};
-use crate::graph::{Id, Op};
+use crate::graph::{Graph, Id, Op};
 
 /// The most sets of values that the rows of one form may ask about. Each needs a density of its own.
 const MOST_QUESTIONS: usize = 4;
+/// The last tests of a core that are tried as forks. Each try copies all that follows the test.
+const MOST_FORKS: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Peeling {
@@ -48,24 +52,67 @@ impl Solver<'_> {
             Some(choice) => return self.branches(&event, choice),
             None => {}
         }
-        for (index, (value, set)) in event.asked.iter().enumerate() {
+        for (index, (_, set)) in event.asked.iter().enumerate() {
+            let value = shift_outermost(self.g, event.values(), index);
             // A product whose factor may be zero has to be taken in pieces.
-            if in_pieces(self.g, *value).is_none()
-                && let Some(inner) = invert(self.g, *value, set.clone())
+            if in_pieces(self.g, value).is_none()
+                && let Some(inner) = invert(self.g, value, set.clone())
             {
                 let mut event = event.clone();
                 event.asked[index] = inner;
                 return self.ln_probability(event);
             }
         }
-        self.ask(event)
+        match may_branch.then(|| self.fork(&event.values())).flatten() {
+            Some(fork) => self.over_results(&event, fork),
+            None => self.ask(event),
+        }
+    }
+
+    /// A test of the core's own that hides a step, as in `sign(x) * (t0 + t)`: given its result, the core reads less.
+    fn fork(&mut self, values: &[Id]) -> Option<Id> {
+        let (mut tests, inputs) = (self.outer(values), self.g.inputs_of(values).len());
+        tests.retain(|&id| !results(self.g[id].op).is_empty());
+        tests.into_iter().rev().take(MOST_FORKS).find(|&test| {
+            let mut left = vec![test];
+            for &result in results(self.g[test].op) {
+                let result = self.g.number(result);
+                let mut own = self.g.substitute(values, &[(test, result)]);
+                own.retain(|&value| self.g[value].is_random);
+                for index in 0..own.len() {
+                    // A shift may lie under a sign.
+                    own[index] = self.innermost(own[index]);
+                    let shifted = shift_outermost(self.g, own.clone(), index);
+                    own[index] = self.innermost(shifted);
+                }
+                left.extend(own);
+            }
+            self.g.inputs_of(&left).len() < inputs
+        })
+    }
+
+    /// The sum over a fork's results. Each is asked of the core too.
+    fn over_results(&mut self, event: &Event, fork: Id) -> Solved {
+        let mut sum = self.g.number(f64::NEG_INFINITY);
+        for &result in results(self.g[fork].op) {
+            let number = self.g.number(result);
+            let mut event = event.with(self.g, &[(fork, number)]);
+            event.asked.push((fork, Set { is_narrow: true, ..Set::closed(self.g, [result; 2]) }));
+            let ln_way = self.ln_probability(event)?;
+            sum = self.g.ln_add(sum, ln_way);
+        }
+        Ok(sum)
+    }
+
+    /// The random nodes between some values and their loops and draws.
+    fn outer(&self, values: &[Id]) -> Vec<Id> {
+        self.g.reached(values, |node| node.is_random && !matches!(node.op, Op::Loop(_) | Op::Draw(..)))
     }
 
     /// A choice that lies outside the core, or that only cuts the range of one of its values.
     fn outer_choice(&mut self, event: &Event) -> Option<Choice> {
         let values = event.values();
-        let outer =
-            self.g.reached(&values, |node| node.is_random && !matches!(node.op, Op::Loop(_) | Op::Draw(..)));
+        let outer = self.outer(&values);
         let is_plain = |id: &Id| self.g[*id].operands.iter().all(|&operand| !self.g[operand].is_random);
         if let Some(draw) =
             outer.iter().copied().filter(|&id| matches!(self.g[id].op, Op::Choice(_))).find(is_plain)
@@ -77,10 +124,12 @@ impl Solver<'_> {
         let tests: Vec<(Id, Id)> =
             tests.into_iter().filter(|(id, _)| self.g[*id].op.is_comparison()).collect();
         let ends: Vec<Id> = values.iter().flat_map(|&value| self.branch_ends(value)).collect();
-        for &(test, side) in &tests {
-            if ends.contains(&self.innermost(side)) || self.only_decides(side, &tests, &values) {
-                return Some(Choice::Comparison(test));
-            }
+        // A cut comes last, or it would be asked about even in a branch that does not read the core.
+        let outside = tests.iter().find(|test| self.only_decides(test.1, &tests, &values));
+        if let Some(test) =
+            outside.or_else(|| tests.iter().find(|test| ends.contains(&self.innermost(test.1))))
+        {
+            return Some(Choice::Comparison(test.0));
         }
         values.into_iter().find_map(|value| match (self.g[value].op, self.g[value].operands.first()) {
             (Op::Select, Some(&test)) if !self.g[test].is_random => {
@@ -115,7 +164,9 @@ impl Solver<'_> {
     fn innermost(&self, id: Id) -> Id {
         use BinaryOp::{Add, Div, Mul, Sub};
         match (self.g[id].op, self.only_random_operand(id)) {
-            (Op::Binary(Add | Sub | Mul | Div), Some(operand)) => self.innermost(operand),
+            (Op::Binary(Add | Sub | Mul | Div) | Op::Unary(UnaryOp::Neg), Some(operand)) => {
+                self.innermost(operand)
+            }
             _ => id,
         }
     }
@@ -136,7 +187,7 @@ impl Solver<'_> {
 
     /// Leaves the event's probability to a learned density.
     pub(super) fn ask(&mut self, event: Event) -> Solved {
-        let stuck = |why| Obstacle::new(why, &event.values(), &event);
+        let stuck = |why| Obstacle::new(why, &event.values());
         let Some(questions) = self.questions.as_mut().filter(|_| event.orders.is_empty()) else {
             return Err(stuck(Why::UntimedRace));
         };
@@ -176,4 +227,44 @@ impl Solver<'_> {
         }
         Ok(answer)
     }
+}
+
+/// All that an operation can give, if it is a test or a sign.
+fn results(op: Op) -> &'static [f64] {
+    match op {
+        Op::Unary(UnaryOp::Sign) => &[-1.0, 0.0, 1.0],
+        _ if op.is_comparison() => &[0.0, 1.0],
+        _ => &[],
+    }
+}
+
+/// One of a core's values, with the terms of its sum that no draw decides added last: `t0 + (a + b)` for `t0 + a + b`,
+/// and `t0 + ifelse(c, a, b)` for `ifelse(c, t0 + a, b + t0)`. It stays as it is unless the core then reads fewer
+/// inputs. A shift that two close columns share would have to cancel between them, which took twice the simulations.
+fn shift_outermost(g: &mut Graph, mut values: Vec<Id>, index: usize) -> Id {
+    let (value, inputs) = (values[index], g.inputs_of(&values).len());
+    let sums = g.reached(&[value], |node| {
+        node.is_random && matches!(node.op, Op::Binary(BinaryOp::Add | BinaryOp::Sub) | Op::Select)
+    });
+    let (zero, mut parts) = (g.number(0.0), HashMap::<Id, [Id; 2]>::new());
+    for sum in sums {
+        let of = |term: Id| {
+            parts.get(&term).copied().unwrap_or(if g[term].is_random { [zero, term] } else { [term, zero] })
+        };
+        let own = match g[sum].operands[..] {
+            [a, b] => {
+                let (a, b) = (of(a), of(b));
+                [0, 1].map(|part| g.apply(g[sum].op, &[a[part], b[part]]))
+            }
+            [test, yes, no] if of(yes)[0] == of(no)[0] => {
+                let (yes, no) = (of(yes), of(no));
+                [yes[0], g.select(test, yes[1], no[1])]
+            }
+            _ => continue,
+        };
+        parts.insert(sum, own);
+    }
+    let Some(&[shift, rest]) = parts.get(&value) else { return value };
+    values[index] = rest;
+    if g.inputs_of(&values).len() < inputs { g.add(shift, rest) } else { value }
 }

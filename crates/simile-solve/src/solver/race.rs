@@ -98,7 +98,7 @@ impl Solver<'_> {
             let side = 1 - order.sides.iter().position(|&side| side == value)?;
             Some((order.sides[side], side))
         };
-        let stuck = |why: Why, at: &[Id]| Err(Obstacle::new(why, at, rest));
+        let stuck = |why: Why, at: &[Id]| Err(Obstacle::new(why, at));
         let Some(mut rivals) = rest.orders.iter().map(rival).collect::<Option<Vec<_>>>() else {
             return stuck(Why::Shared, &[value]);
         };

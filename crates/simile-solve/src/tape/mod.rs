@@ -198,9 +198,16 @@ impl Tape {
         let (start, length) = (scratch.start, scratch.length);
         self.by_row.backward(&mut scratch.by_row, length);
         for (slot, places) in &self.gathers {
-            let lanes =
-                scratch.by_row.adjoints[slot * self.width..].iter_mut().zip(&places[start..][..length]);
-            lanes.for_each(|(lane, &place)| gradient[place as usize] += std::mem::take(lane));
+            // Neighbouring rows often read one input, and each would wait for the last one's sum to be stored.
+            let lanes = scratch.by_row.adjoints[slot * self.width..].iter_mut();
+            let (mut input, mut sum) = (places[start], 0.0);
+            for (lane, &place) in lanes.zip(&places[start..][..length]) {
+                if place != input {
+                    gradient[std::mem::replace(&mut input, place) as usize] += std::mem::take(&mut sum);
+                }
+                sum += std::mem::take(lane);
+            }
+            gradient[input as usize] += sum;
         }
     }
 

@@ -4,6 +4,7 @@ use std::f64::consts::{LN_2, LN_10};
 
 use simile_model::special::{ln_beta, ln_normal_pdf, times};
 use simile_model::{BinaryOp, Family, UnaryOp};
+use simile_simd::Function;
 use statrs::function::gamma::digamma;
 
 use crate::graph::Op;
@@ -91,7 +92,7 @@ pub fn apply(op: Op, lanes: Lanes) {
             let odds = (-x.abs()).exp();
             (x.min(0.0) - odds.ln_1p(), [if x < 0.0 { 1.0 } else { odds } / (1.0 + odds)])
         }),
-        Op::LnAdd => lanes.each(|[a, b]| ln_add(a, b)),
+        Op::LnAdd => ln_add(lanes),
         Op::LnBeta => lanes.each(|[a, b]| {
             let slope = |k: usize, x: f64| if wanted[k] { digamma(x) - digamma(a + b) } else { 0.0 };
             (ln_beta(a, b), [slope(0, a), slope(1, b)])
@@ -115,17 +116,37 @@ pub fn apply(op: Op, lanes: Lanes) {
     }
 }
 
-fn ln_add(a: f64, b: f64) -> (f64, [f64; 2]) {
-    match (a > f64::NEG_INFINITY, b > f64::NEG_INFINITY) {
-        (false, false) => (f64::NEG_INFINITY, [0.0; 2]),
-        (true, false) => (a, [1.0, 0.0]),
-        (false, true) => (b, [0.0, 1.0]),
-        (true, true) => {
-            let ratio = (-(a - b).abs()).exp();
-            let (large, small) = (1.0 / (1.0 + ratio), ratio / (1.0 + ratio));
-            (a.max(b) + ratio.ln_1p(), if a < b { [small, large] } else { [large, small] })
+/// As [`apply`], with vector exponentials and logs. Their last digit may differ, so what reads only data never comes
+/// here: it must round as it does in a simulation.
+pub fn apply_to_many(op: Op, lanes: Lanes) {
+    let function = match op {
+        Op::Unary(UnaryOp::Exp) => Function::Exp,
+        Op::Unary(UnaryOp::Log) => Function::Log,
+        _ => return apply(op, lanes),
+    };
+    let Lanes { operands: [operand, ..], out, partials, .. } = lanes;
+    out.copy_from_slice(operand);
+    function.of_all(out);
+    match function {
+        Function::Exp => partials.iter_mut().zip(out).for_each(|(slope, y)| *slope = *y),
+        _ => partials.iter_mut().zip(operand).for_each(|(slope, x)| *slope = x.recip()),
+    }
+}
+
+/// NaN counts as the log of zero.
+fn ln_add(Lanes { operands: [a, b, ..], out, partials, .. }: Lanes) {
+    let known = |x: &f64| if *x > f64::NEG_INFINITY { *x } else { f64::NEG_INFINITY };
+    let pairs = || a.iter().map(known).zip(b.iter().map(known));
+    out.iter_mut().zip(pairs()).for_each(|(gap, (a, b))| *gap = known(&-(a - b).abs()));
+    Function::Exp.of_all(out);
+    if let Some((by_a, by_b)) = partials.split_at_mut_checked(out.len()) {
+        for (((by_a, by_b), ratio), (a, b)) in by_a.iter_mut().zip(by_b).zip(&*out).zip(pairs()) {
+            let large = f64::from((a > f64::NEG_INFINITY) | (b > f64::NEG_INFINITY)) / (1.0 + ratio);
+            (*by_a, *by_b) = if a < b { (ratio * large, large) } else { (large, ratio * large) };
         }
     }
+    Function::Log1p.of_all(out);
+    out.iter_mut().zip(pairs()).for_each(|(sum, (a, b))| *sum += if a < b { b } else { a });
 }
 
 /// `y` is the function's value.

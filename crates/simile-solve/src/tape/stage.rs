@@ -1,6 +1,7 @@
 //! A list of operations on slots, run forwards for values and backwards for derivatives.
 
 use simile_model::BinaryOp;
+use simile_simd::widely;
 
 use super::operations::{self, ARITY, Lanes};
 use crate::Oracle;
@@ -113,12 +114,21 @@ impl Stage {
                 true => (&mut memory.partials[first..][..ARITY * length], instruction.is_active),
                 false => (&mut [][..], [false; ARITY]),
             };
-            operations::apply(instruction.op, Lanes { operands, out: &mut own[..length], partials, wanted });
+            let apply = if length > 1 { operations::apply_to_many } else { operations::apply };
+            apply(instruction.op, Lanes { operands, out: &mut own[..length], partials, wanted });
         }
     }
 
     /// Passes each instruction's adjoints on to its operands, and clears them for the next block.
     pub fn backward(&self, memory: &mut Memory, length: usize) {
+        widely(
+            #[inline(always)]
+            || self.pass_back(memory, length),
+        );
+    }
+
+    #[inline(always)]
+    fn pass_back(&self, memory: &mut Memory, length: usize) {
         let width = memory.width;
         for instruction in self.instructions.iter().rev() {
             let (earlier, own) = memory.adjoints.split_at_mut(instruction.slot * width);

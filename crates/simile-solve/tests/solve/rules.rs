@@ -86,25 +86,21 @@ fn an_open_end_leaves_out_a_whole_number_after_any_steps() {
 fn a_core_names_the_line_in_its_way() {
     let lapse = "if bernoulli(0.05) { y = uniform(0, 5) } else {\ndrift = a + b; x = 0; t = 0\n\
                  while abs(x) < 1 { x += normal(drift, 0.1); t += 0.01 }\ny = c + t }";
-    for (body, line, words, inputs) in [
-        (lapse, 3, "a loop", 1),
+    for (body, line, words) in [
+        (lapse, 3, "a loop"),
         (
             "y = normal(a, b)\ny += exponential(c)",
             2,
             "`exponential(c)` is combined with another draw, `normal(a, b)`",
-            3,
         ),
-        ("angle = uniform(0, 6)\n\ny = a + sin(angle)", 1, "`uniform(0, 6)` goes through `sin`", 0),
-        ("rate = gamma(a, b)\ny = poisson(rate)", 2, "an argument of `poisson(rate)` is random", 2),
-        ("u = normal()\ny = u + exp(u)", 1, "`normal()` is used in several places", 0),
-        ("y = gamma(a) <\n gamma(b)", 2, "`gamma(b)` is compared with `gamma(a)`", 2),
+        ("angle = uniform(0, 6)\n\ny = a + sin(angle)", 1, "`uniform(0, 6)` goes through `sin`"),
+        ("rate = gamma(a, b)\ny = poisson(rate)", 2, "an argument of `poisson(rate)` is random"),
+        ("u = normal()\ny = u + exp(u)", 1, "`normal()` is used in several places"),
+        ("y = gamma(a) <\n gamma(b)", 2, "`gamma(b)` is compared with `gamma(a)`"),
     ] {
         let model = model(&format!("simulate y {{ {body} }}"));
         let core = core_of(&model, &model.terms[0]).unwrap();
-        assert!(
-            core.why.starts_with(words) && (core.line, core.inputs) == (line, inputs),
-            "{body}: {core:?}"
-        );
+        assert!(core.why.starts_with(words) && core.line == line, "{body}: {core:?}");
     }
 }
 
