@@ -68,6 +68,12 @@ impl Program {
         Ok(columns)
     }
 
+    /// The mean of the rows' passes through loops of either kind.
+    pub fn passes(&self, call: &Call<'_>) -> Result<f64, EndlessLoop> {
+        self.run(call, |_| Precision::Double, |_, _| {})?;
+        Ok(MACHINE.with_borrow(|machine| machine.passes as f64 / call.rows as f64))
+    }
+
     /// Counts rows as they are made, and stores none. The rows need not be those of [`Self::simulate`].
     pub fn count(&self, call: &Call<'_>, counter: &Counter) -> Result<Counts, EndlessLoop> {
         self.tally(call, counter, |shared| precision::choose(&self.code.plain, shared, call.rows, counter))

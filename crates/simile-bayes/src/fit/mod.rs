@@ -162,9 +162,14 @@ impl Work<'_> {
         let most = settings.budget.map_or(u64::MAX, |budget| budget.saturating_sub(spent));
         let (left, stream) = (AtomicU64::new(most), Stream::new(settings.seed).named("predictive"));
         let host = &Host::new(self.control, None, None).allowed(&left);
-        let ranges =
-            predictive::check_ranges(self.problem, &self.inference, outcome, host, stream.named("in"));
         // What bears on the verdict has the first call on a budget.
+        let ranges = predictive::check_ranges(
+            self.problem,
+            &self.inference,
+            outcome,
+            (host, &left),
+            stream.named("in"),
+        );
         let solved =
             predictive::check_solved(self.problem, &self.ways, outcome, host, stream.named("solved"));
         if matches!(solved, Err(FitError::Stopped)) && !host.is_interrupted() {
@@ -173,16 +178,14 @@ impl Work<'_> {
         // A learned fit may have taken few simulations because each is dear.
         let for_pictures = (left.load(Relaxed) / 2).min(if settings.learn { spent / 4 } else { u64::MAX });
         let pictures = predictive::simulate(self.problem, outcome, host, for_pictures, stream);
-        // A range is tried without the host.
-        let tried = ranges.as_ref().copied().unwrap_or(0);
         let pictures =
-            [ranges.map(|_| Vec::new()), pictures, solved.map(|_| Vec::new())].map(|result| match result {
+            [ranges.map(|()| Vec::new()), pictures, solved.map(|_| Vec::new())].map(|result| match result {
                 // The draws matter more than their picture.
                 Err(FitError::Stopped | FitError::EndlessLoop { .. }) => Ok(Vec::new()),
                 other => other.map_err(|error| fit_error(self.problem.model(), error)),
             });
         let pictures = pictures.into_iter().collect::<Result<Vec<_>>>()?.concat();
-        Ok((pictures, most - left.into_inner() + tried))
+        Ok((pictures, most - left.into_inner()))
     }
 
     /// Steps until the fit is finished or stopped, and leaves its state saved whatever happens.

@@ -1,9 +1,10 @@
 //! Simulations from the fitted model, for the report's predictive checks.
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
 
 use simile_infer::{
-    Column, FitError, Host, Journal, Order, Outcome, Row, Runner, SimulatedTerm, Stream, Value,
+    Column, FitError, Host, Journal, Order, Outcome, Request, Row, Runner, SimulatedTerm, Stream, Value,
 };
 use simile_report::{Group, Predictive, Term};
 
@@ -59,8 +60,9 @@ pub(super) fn simulate(
                 stream: stream.child(index).child(group).child(number),
             };
             let mut orders: Vec<Order> = (0..replicates).map(|r| order(r, draws[r].clone(), 1)).collect();
-            orders.push(order(replicates, centre.clone(), repeats));
-            let mut replicates = runner.sample(&orders)?;
+            let mut replicates = side_by_side(term, &orders).unwrap_or_default();
+            orders.push(order(orders.len(), centre.clone(), repeats));
+            replicates.extend(runner.sample(&orders[replicates.len()..])?);
             groups.push(Group {
                 given: observed.given.clone(),
                 rows: each().map(|row| row.values.iter().map(value).collect()).collect(),
@@ -86,14 +88,31 @@ pub(super) fn simulate(
     Ok(checks)
 }
 
-/// What the ranges of simulated terms leave in doubt, and the simulations that it took to see.
+/// One group's replicates from one call, if each alone would leave most of the engine's lanes idle. `None` too if the
+/// call fails, since a runner can say at which parameters.
+fn side_by_side(term: &SimulatedTerm, orders: &[Order]) -> Option<Vec<Vec<Vec<f64>>>> {
+    const LANES: u64 = 64;
+    let first =
+        orders.first().filter(|first| (1..LANES).contains(&first.rows) && term.simulator.shares_lanes())?;
+    let (given, rows) = (&term.groups[first.group].given, first.rows as usize);
+    let requests: Vec<Request> = orders
+        .iter()
+        .map(|order| Request::new(&order.parameters, given, rows, order.stream.seed()))
+        .collect();
+    let columns = term.simulator.simulate_points(&requests).ok()?;
+    let replicate =
+        |index: usize| columns.iter().map(|column| column[index * rows..][..rows].to_vec()).collect();
+    Some((0..orders.len()).map(replicate).collect())
+}
+
+/// What the ranges of simulated terms leave in doubt, as far as the simulations that are `left` can show.
 pub(super) fn check_ranges(
     problem: &Problem,
     fitted: &simile_infer::Problem,
     outcome: &mut Outcome,
-    host: &dyn Host,
+    (host, left): (&dyn Host, &AtomicU64),
     stream: Stream,
-) -> Result<u64, FitError> {
+) -> Result<(), FitError> {
     // Each end of each parameter's range, where the bound would be met first, and some draws between.
     const SPREAD: usize = 10;
     let columns = parameter_draws(outcome);
@@ -106,9 +125,8 @@ pub(super) fn check_ranges(
     let chosen = ends.flatten().chain((0..SPREAD.min(count)).map(|draw| draw * count / SPREAD));
     let draws: Vec<Vec<f64>> =
         chosen.map(|draw| columns.iter().map(|column| column[draw]).collect()).collect();
-    let (findings, simulations) = problem.rare_ranges(fitted, &draws, host, stream)?;
-    outcome.findings.extend(findings);
-    Ok(simulations)
+    outcome.findings.extend(problem.rare_ranges(fitted, &draws, (host, left), stream)?);
+    Ok(())
 }
 
 /// What simulating the solved terms at a central draw shows, and the simulations that it took.

@@ -93,9 +93,6 @@ impl Problem {
 
     /// A body's passes are those that it needs at the priors' medians.
     pub(super) fn supply(&self, index: usize, term: &SimulatedTerm) -> Supply {
-        /// The engine calls a loop endless if one row in twenty runs out of passes. That row has about this many
-        /// times the mean.
-        const LONGEST: u32 = 4;
         let Ok(simulator) = self.simulators.untruncated(index) else { return Supply::Calls };
         if self.model.checked.terms[index].body().is_none() {
             return if simulator.takes_arrays() && term.summarises.is_none() {
@@ -110,13 +107,7 @@ impl Problem {
             self.binding.terms[index].conditions().iter().map(|column| column[0]).collect::<Vec<f64>>();
         let given =
             &first[..first.len() - if self.model.checked.terms[index].range.is_some() { 2 } else { 0 }];
-        let is_enough = |passes: &u32| {
-            let mut request = Request::new(&parameters, given, 64, 0);
-            request.max_steps = passes * LONGEST;
-            !matches!(simulator.simulate(&request), Err(SimulatorError::EndlessLoop { .. }))
-        };
-        let passes = (0..14).map(|power| 1 << power).find(is_enough);
-        Supply::Engine { passes: passes.map_or(f64::INFINITY, f64::from) }
+        Supply::Engine { passes: simulator.passes(&Request::new(&parameters, given, 64, 0)) }
     }
 }
 

@@ -1,5 +1,8 @@
 //! Checks that the bound on the work of `in` has not shaped a posterior.
 
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
 use simile_infer::{Finding, FitError, Host, Kind, Request, Severity, Stream};
 
 use crate::Problem;
@@ -7,16 +10,16 @@ use crate::simulators::{LEAST_SHARE, Truncated};
 
 impl Problem {
     /// A finding for each of the terms that were simulated in which some row's range is too rare at one of
-    /// these draws, and the simulations that it took. Where the bound cuts a posterior short, the draws press
-    /// on it, so they reach the share that is looked for first.
+    /// these draws. Where the bound cuts a posterior short, the draws press on it, so they reach the share that
+    /// is looked for first. The simulations are taken from those that are `left`.
     pub(crate) fn rare_ranges(
         &self,
         fitted: &simile_infer::Problem,
         draws: &[Vec<f64>],
-        host: &dyn Host,
+        (host, left): (&dyn Host, &AtomicU64),
         stream: Stream,
-    ) -> Result<(Vec<Finding>, u64), FitError> {
-        let (mut findings, mut simulations) = (Vec::new(), 0);
+    ) -> Result<Vec<Finding>, FitError> {
+        let mut findings = Vec::new();
         'terms: for (index, term) in self.model.checked.terms.iter().enumerate() {
             let is_simulated = !term.is_exact() && fitted.simulated.iter().any(|it| it.name == term.name());
             let Some(range) = term.range.as_ref().filter(|_| is_simulated) else { continue };
@@ -30,14 +33,25 @@ impl Problem {
                         return Err(FitError::Stopped);
                     }
                     let seed = stream.child(index).child(number).child(draw).seed();
-                    let request = Request::new(parameters, &group.given, 0, seed);
+                    let most = usize::try_from(left.load(Relaxed)).unwrap_or(usize::MAX);
+                    let request = Request::new(parameters, &group.given, most, seed);
                     let (is_rare, spent) =
                         simulator.is_rare(&request).map_err(|error| FitError::Simulator {
                             what: format!("`{}`", rows.name),
                             at: fitted.describe(parameters),
                             source: error.into(),
                         })?;
-                    simulations += spent as u64;
+                    left.fetch_sub(spent as u64, Relaxed);
+                    let Some(is_rare) = is_rare else {
+                        let message = format!(
+                            "The budget was too small to check that `{}` holds enough of the simulations of `{}`. \
+                             Raise `--budget`.",
+                            self.model.checked.quote(range.span),
+                            rows.name,
+                        );
+                        findings.push(Finding::new(Kind::RareRows, Severity::Distrust, message));
+                        continue 'terms;
+                    };
                     if is_rare {
                         let message = format!(
                             "At {}, under 1 simulation in {:.0} lies `{}` for {}. Simulating gives up on so rare a \
@@ -54,6 +68,6 @@ impl Problem {
                 }
             }
         }
-        Ok((findings, simulations))
+        Ok(findings)
     }
 }

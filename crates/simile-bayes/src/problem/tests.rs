@@ -348,3 +348,27 @@ fn the_lasting_part_of_a_checkpoint_keeps_the_draws_of_nuts_and_adds_more() {
     assert!(before.sampler.iter().zip(&after.sampler).all(|(old, new)| new.1[0].starts_with(&old.1[0])));
     assert!((old.estimate.mean - new.estimate.mean).abs() < 4.0 * old.estimate.mcse_mean.unwrap());
 }
+
+#[test]
+fn requests_that_share_a_vector_keep_their_own_parameters_and_covariates() {
+    let terms = "param b[g] ~ normal()\nlet twice = 2 * m\nsimulate y given x { y = twice + b[g] * x + 0 * normal() }";
+    let term = simulated(&problem(terms, "y,x,g\n1,10,a\n2,100,b\n"));
+    assert!(term.simulator.shares_lanes());
+    let requests = [(&[1.0, 2.0, 3.0], 0), (&[4.0, 5.0, 6.0], 1)]
+        .map(|(parameters, group)| Request::new(parameters, &term.groups[group].given, 2, 1));
+    assert_eq!(term.simulator.simulate_points(&requests).unwrap(), [[22.0, 22.0, 608.0, 608.0]]);
+}
+
+#[test]
+fn a_simulation_costs_its_passes_through_loops_of_either_kind() {
+    for (loops, passes) in [
+        ("", 1.0),
+        ("while y < 300 { y += 1 + 1e-9 * uniform() }", 300.0),
+        ("for i in 1..9999 { y += 1 + 1e-9 * uniform(); if y > 300 { break } }", 300.0),
+        ("for i in 1..500 { y = sin(y) + normal() }", 500.0),
+        ("while y < 1 { y -= uniform() }", INF),
+    ] {
+        let problem = problem(&format!("simulate y {{ y = m + 1e-9 * uniform(); {loops} }}"), "y\n1\n");
+        assert_eq!(problem.supply(0, &simulated(&problem)).work(), passes, "{loops}");
+    }
+}

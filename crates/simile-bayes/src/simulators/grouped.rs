@@ -59,6 +59,14 @@ impl Simulator for Grouped {
         self.simulator.takes_arrays()
     }
 
+    fn passes(&self, request: &Request<'_>) -> f64 {
+        self.simulator.passes(&self.gather(request).request(request))
+    }
+
+    fn shares_lanes(&self) -> bool {
+        self.simulator.shares_lanes()
+    }
+
     fn simulate_points(&self, requests: &[Request<'_>]) -> Result<Columns, SimulatorError> {
         self.with_own(requests, |requests| self.simulator.simulate_points(requests))
     }

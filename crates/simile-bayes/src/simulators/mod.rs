@@ -7,7 +7,7 @@ mod signature;
 mod summaries;
 mod truncated;
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub use closure::{Generator, simulator_fn};
 use grouped::Grouped;
@@ -15,7 +15,7 @@ pub(crate) use program::{Launch, Program};
 pub use signature::{Signature, Supplier, Variable};
 use simile_infer::{Request, Simulator, SimulatorError};
 use simile_model::{Body, Law, ModelError, Priors};
-use simile_sim::Call;
+use simile_sim::{Call, Design, DesignProgram};
 use simile_simd::{Counter, Counts};
 pub(crate) use summaries::{Summariser, summarise};
 pub(crate) use truncated::{LEAST_SHARE, Truncated};
@@ -40,7 +40,7 @@ impl Simulators {
     pub fn new(model: &Model, priors: &Arc<Priors>, groupings: Vec<Vec<usize>>) -> Self {
         let compiled = |term: usize, body: &Body| -> Arc<dyn Simulator> {
             let program = simile_sim::Program::compile(body);
-            Arc::new(Compiled { model: model.checked.clone(), term, program })
+            Arc::new(Compiled { model: model.checked.clone(), term, program, for_points: OnceLock::new() })
         };
         let by_term =
             model.checked.terms.iter().enumerate().map(|(index, term)| Some(compiled(index, term.body()?)));
@@ -177,6 +177,8 @@ struct Compiled {
     model: Arc<simile_model::Model>,
     term: usize,
     program: simile_sim::Program,
+    /// With every input varying from row to row.
+    for_points: OnceLock<DesignProgram>,
 }
 
 impl Compiled {
@@ -209,6 +211,33 @@ impl Simulator for Compiled {
         let has_failed = |&row: &usize| columns.iter().any(|column| column[row].is_nan());
         self.explain(request, (0..request.rows).take_while(has_failed).count())?;
         Ok(columns)
+    }
+
+    fn passes(&self, request: &Request<'_>) -> f64 {
+        self.run(request, |call| self.program.passes(call)).unwrap_or(f64::INFINITY)
+    }
+
+    fn shares_lanes(&self) -> bool {
+        true
+    }
+
+    fn simulate_points(&self, requests: &[Request<'_>]) -> std::result::Result<Columns, SimulatorError> {
+        let body = self.model.terms[self.term].body();
+        let Some((first, body)) = requests.first().zip(body) else { return Ok(Vec::new()) };
+        let mut columns = vec![Vec::new(); body.inputs];
+        for request in requests {
+            let (inputs, covariates) = grouped::inputs(&self.model, request);
+            columns.iter_mut().zip(inputs.iter().chain(covariates)).for_each(|(column, x)| column.push(*x));
+        }
+        let program =
+            self.for_points.get_or_init(|| DesignProgram::compile(body, &Vec::from_iter(0..body.inputs)));
+        let (inputs, rows) = (&vec![f64::NAN; body.inputs], first.rows * requests.len());
+        let made = program.simulate(
+            &Call { inputs, rows, seed: first.seed, max_steps: first.max_steps },
+            &Design { columns: &columns.iter().map(Vec::as_slice).collect::<Vec<_>>(), repeats: first.rows },
+        );
+        made.endless
+            .map_or(Ok(made.columns), |endless| Err(SimulatorError::EndlessLoop { line: endless.line }))
     }
 
     fn count(&self, request: &Request<'_>, counter: &Counter) -> std::result::Result<Counts, SimulatorError> {

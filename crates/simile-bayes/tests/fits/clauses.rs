@@ -1,6 +1,10 @@
 //! Counts, bounds and truncation, against exact posteriors.
 
-use simile_bayes::{CalibrateOptions, Method, Problem, calibrate, fit, simulator_fn};
+use std::sync::Arc;
+use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
+
+use simile_bayes::{CalibrateOptions, Method, Monitor, Problem, Progress, calibrate, fit, simulator_fn};
 
 use crate::examples::{fit_example, truths};
 use crate::support::{
@@ -75,7 +79,25 @@ fn a_range_too_rare_to_simulate_is_not_trusted() {
     let problem =
         problem("param rate ~ gamma(20, 2)\nsimulate t in (1, inf) { t = exponential(rate) }", [("t", t)]);
     let options = options().method(Method::Paper).intervals(5).sims(50).draws(100).warmup(50);
-    assert_warns(&fit(&problem, &options).unwrap(), false, "gives up on so rare a range");
+    let spent = Arc::new(Spent::default());
+    let posterior = fit(&problem, &options.clone().monitor(spent.clone())).unwrap();
+    assert_warns(&posterior, false, "gives up on so rare a range");
+
+    // It takes 10,000 simulations to see that.
+    let budget = spent.0.load(Relaxed) + 5000;
+    let posterior = fit(&problem, &options.budget(budget)).unwrap();
+    assert_warns(&posterior, false, "too small to check that `in (1, inf)`");
+    assert!(posterior.simulations() <= budget, "{posterior}");
+}
+
+/// The simulations up to the last draw.
+#[derive(Default)]
+struct Spent(AtomicU64);
+
+impl Monitor for Spent {
+    fn progress(&self, progress: &Progress) {
+        self.0.fetch_max(progress.simulations, Relaxed);
+    }
 }
 
 #[test]

@@ -272,6 +272,19 @@ fn an_edge_that_moves_with_an_input_is_learned_exactly() {
 }
 
 #[test]
+fn an_edge_is_found_though_the_simulator_rounds() {
+    let y: Vec<f64> = normals(60).iter().map(|z| (2000.0 + 1000.0 * (0.6 * z).exp()).round()).collect();
+    let (truths, _) = quadrature([[1300.0, 2500.0], [0.3, 1.3]], |[start, s]| {
+        let below = |x: f64| normal_cdf(((x - start).max(0.0) / 1000.0).ln() / s);
+        let rows = y.iter().map(|y| (below(y + 0.5) - below(y - 0.5)).ln());
+        rows.sum::<f64>() + log_normal(s.ln(), 0.0, 1.0) - s.ln()
+    });
+    let model = "param start ~ uniform(0, 5000) \n param s ~ lognormal(0, 1) \n \
+                 simulate y { y = round(start + 1000 * lognormal(0, s)) }";
+    assert_right(&fit(&problem(model, [("y", y)]), &learned()).unwrap(), &truths);
+}
+
+#[test]
 fn a_rare_value_below_an_edge_refutes_it() {
     // Were `start` taken for an edge, the last row would hold it under 1, which is 13 standard deviations off.
     let y: Vec<f64> = normals(30).iter().map(|z| 2.0 + (0.8 * z).exp()).chain([1.0]).collect();
@@ -309,4 +322,27 @@ fn both_labellings_of_a_mixture_are_kept() {
     let share = posterior.estimate("share").unwrap();
     // By symmetry its mean is a half, and in either mode alone it is a standard deviation from that.
     assert!((share.mean - 0.5).abs() < 0.15 * share.sd + 4.0 * share.mcse_mean.unwrap(), "{posterior}");
+}
+
+#[test]
+fn a_sign_that_the_body_hides_is_found_from_a_needle_in_the_prior() {
+    let y: Vec<f64> = normals(30).iter().map(|z| 0.02 + 0.002 * z).collect();
+    let model =
+        "param m ~ normal(0, 10) \n param s ~ lognormal(-3, 3) \n simulate y { y = abs(m + s * normal()) }";
+    for seed in 1..=4 {
+        let posterior = fit(&problem(model, [("y", y.clone())]), &learned().seed(seed).ess(1000)).unwrap();
+        let m = posterior.estimate("m").unwrap();
+        assert!(m.mean.abs() < 0.15 * m.sd + 4.0 * m.mcse_mean.unwrap(), "{posterior}");
+    }
+}
+
+#[test]
+fn a_row_far_in_a_heavy_tail_pulls_as_hard_as_it_should() {
+    let y: Vec<f64> = normals(20).into_iter().chain([20.0]).collect();
+    let (truths, _) = quadrature([[0.3, 3.5]], |[s]| {
+        let rows = y.iter().map(|y| -s.ln() - 2.5 * (1.0 + (y / s).powi(2) / 4.0).ln());
+        rows.sum::<f64>() + log_normal(s.ln(), 0.0, 0.4) - s.ln()
+    });
+    let model = "param s ~ lognormal(0, 0.4) \n simulate y { y = student_t(4, 0, s) }";
+    assert_right(&fit(&problem(model, [("y", y)]), &learned()).unwrap(), &truths);
 }

@@ -74,6 +74,18 @@ pub trait Simulator: Send + Sync {
         false
     }
 
+    /// Whether [`Simulator::simulate_points`] runs on the engine, with different requests in one vector.
+    #[doc(hidden)]
+    fn shares_lanes(&self) -> bool {
+        false
+    }
+
+    /// The mean passes that a row takes through a body's loops. Infinite if one does not end.
+    #[doc(hidden)]
+    fn passes(&self, _: &Request<'_>) -> f64 {
+        0.0
+    }
+
     /// The rows of all the requests, which have as many each, one after another. Only the first one's seed need be used.
     #[doc(hidden)]
     fn simulate_points(&self, requests: &[Request<'_>]) -> Result<Vec<Vec<f64>>, SimulatorError> {

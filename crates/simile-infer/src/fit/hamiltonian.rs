@@ -146,12 +146,7 @@ impl Hamiltonian {
             let Some((nuts, adaptation)) = &mut self.sampler else {
                 let stream = context.stream.named("ascent");
                 let given = self.start.as_ref().map(|(nuts, chains)| {
-                    let chains: Vec<_> =
-                        chains.iter().cycle().take(chains.len().max(settings.chains())).cloned().collect();
-                    Ok(Some(Ascent {
-                        nuts: nuts.refitted(surface, &chains, stream).0,
-                        has_unseen_modes: false,
-                    }))
+                    Ok(Some(Ascent::from_chains(surface, nuts, chains, settings.chains(), stream)))
                 });
                 let Some(ascent) = given
                     .unwrap_or_else(|| ascend(surface, &*problem.prior, host, settings.chains(), stream))?

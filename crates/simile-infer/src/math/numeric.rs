@@ -98,6 +98,13 @@ pub fn show_count(count: f64) -> String {
     if count < 1e5 { format!("{count:.0}") } else { format!("{count:.1e}").replace(".0e", "e") }
 }
 
+/// Looks at all the values, in vectors, which is quicker than stopping at the first.
+#[inline(always)]
+pub fn is_any(values: &[f64], test: impl Fn(f64) -> bool) -> bool {
+    values.iter().fold(false, |found, x| found | test(*x))
+}
+
+#[inline(always)]
 pub fn add_multiple(sums: &mut [f64], values: &[f64], factor: f64) {
     sums.iter_mut().zip(values).for_each(|(sum, value)| *sum += factor * value);
 }

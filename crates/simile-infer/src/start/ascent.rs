@@ -34,6 +34,24 @@ pub struct Ascent {
     pub has_unseen_modes: bool,
 }
 
+impl Ascent {
+    /// From a sampler's chains that are at the posterior already, each with its latest points.
+    pub fn from_chains(
+        surface: Surface,
+        nuts: &Nuts,
+        points: &[Vec<Vec<f64>>],
+        chains: usize,
+        stream: Stream,
+    ) -> Self {
+        let points: Vec<_> = points.iter().cycle().take(points.len().max(chains)).cloned().collect();
+        let (mut nuts, modes) = nuts.refitted(surface, &points, stream);
+        let is_wanted =
+            |k: usize| k < chains || modes[..k].iter().all(|earlier| earlier.is_separate_from(&modes[k]));
+        nuts.chains = (0..).zip(nuts.chains).filter(|own| is_wanted(own.0)).map(|own| own.1).collect();
+        Self { nuts, has_unseen_modes: false }
+    }
+}
+
 /// None if no point was found where the density is not zero.
 pub fn ascend(
     surface: Surface,

@@ -1,11 +1,7 @@
 //! Flips and swaps of coordinates, and the search for those that leave a density nearly as it is.
 
-use rayon::prelude::*;
-
 use crate::exec::Result;
 
-/// A mirror is worth trying if it loses less than this in log density.
-const LEEWAY: f64 = 4.0;
 /// Switching the labels of a mixture swaps its places, swaps its spreads and flips its share, and each step alone is a
 /// loss. So the search goes on from so many of the least bad, for so many steps in all.
 const SEARCH: (usize, usize) = (8, 3);
@@ -15,12 +11,15 @@ const SEARCH: (usize, usize) = (8, 3);
 pub struct Mirror(Vec<f64>);
 
 impl Mirror {
+    /// One is worth trying if it loses less than this in log density.
+    pub const LEEWAY: f64 = 4.0;
+
     pub fn image(&self, point: &[f64]) -> Vec<f64> {
         self.0.iter().map(|source| source.signum() * point[source.abs() as usize - 1]).collect()
     }
 
-    /// Those that `gain` shows to be worth trying. Each is its own inverse.
-    pub fn search(dimension: usize, gain: impl Fn(&Self) -> Result<f64> + Sync) -> Result<Vec<Self>> {
+    /// Those that their `gains` show to be worth trying. Each is its own inverse.
+    pub fn search(dimension: usize, mut gains: impl FnMut(&[Self]) -> Result<Vec<f64>>) -> Result<Vec<Self>> {
         let none = Self((1..=dimension).map(|k| k as f64).collect());
         let (mut seen, mut leads, mut found) = (vec![none.clone()], vec![none.clone()], Vec::new());
         for step in 0..SEARCH.1 {
@@ -30,11 +29,11 @@ impl Mirror {
                     seen.push(mirror);
                 }
             }
-            let scored = seen[known..].par_iter().map(|mirror| Ok((gain(mirror)?, mirror.clone())));
-            let mut scored: Vec<(f64, Self)> = scored.collect::<Result<_>>()?;
+            let mut scored: Vec<(f64, Self)> =
+                gains(&seen[known..])?.into_iter().zip(seen[known..].to_vec()).collect();
             scored.retain(|own| own.0.is_finite());
             scored.sort_by(|a, b| b.0.total_cmp(&a.0));
-            let (good, bad) = scored.split_at(scored.partition_point(|own| own.0 > -LEEWAY));
+            let (good, bad) = scored.split_at(scored.partition_point(|own| own.0 > -Self::LEEWAY));
             found.extend(
                 good.iter().take(if step == 0 { usize::MAX } else { SEARCH.0 }).map(|own| own.1.clone()),
             );
@@ -78,7 +77,7 @@ mod tests {
                 |mode: &[f64]| image.iter().zip(mode).map(|(a, b)| 10.0 * (a - b).powi(2)).sum::<f64>();
             Ok(-loss(&point).min(loss(&switched)))
         };
-        let found = Mirror::search(5, gain).unwrap();
+        let found = Mirror::search(5, |mirrors| mirrors.iter().map(gain).collect()).unwrap();
         assert_eq!(found.iter().map(|mirror| mirror.image(&point)).collect::<Vec<_>>(), [switched]);
     }
 }

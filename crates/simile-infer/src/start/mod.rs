@@ -18,6 +18,7 @@ mod swarm;
 mod tests;
 
 pub use ascent::{Ascent, ascend};
+pub use mirrors::Mirror;
 pub use modes::Candidate;
 pub use peaks::shares;
 pub use pilot::Pilot;

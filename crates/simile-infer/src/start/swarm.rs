@@ -79,6 +79,13 @@ impl Swarm {
         Self { modes: Arc::new(apart(points, &|point: &Vec<f64>| point)), power, chains }
     }
 
+    /// With the images of its points in these mirrors.
+    pub fn with_images(&self, mirrors: &[Mirror]) -> Self {
+        let points = self.points();
+        let images = mirrors.iter().flat_map(|mirror| points.iter().map(|point| mirror.image(point)));
+        Self::new(self.modes.concat().into_iter().chain(images).collect(), self.power, None)
+    }
+
     pub fn points(&self) -> Vec<&[f64]> {
         self.modes.iter().flatten().map(Vec::as_slice).collect()
     }
@@ -106,7 +113,8 @@ impl Swarm {
     }
 
     /// Goes towards this power by resampling and differential evolution (ter Braak 2006), which keeps the modes in
-    /// their shares. A mode is spared if the log likelihood may be out by as much `doubt` as it lacks. `None` if the likelihood is zero at every point.
+    /// their shares. A mode is spared if the log likelihood may be out by as much `doubt` as it lacks. `None` if
+    /// the likelihood is zero at every point.
     pub fn anneal(
         &self,
         (problem, target): (&Problem, &Target),
@@ -272,7 +280,8 @@ fn mirrored(
         let mut tried = particles.iter().step_by(PARTICLES / MIRROR_TRIAL);
         tried.try_fold(f64::NEG_INFINITY, |best, own| Ok(best.max(image(mirror, own)?.gain_on(own, power))))
     };
-    for (number, mirror) in Mirror::search(particles[0].point.len(), gain)?.iter().enumerate() {
+    let mirrors = Mirror::search(particles[0].point.len(), |mirrors| mirrors.par_iter().map(gain).collect())?;
+    for (number, mirror) in mirrors.iter().enumerate() {
         let moved = |(index, own): (usize, Particle)| {
             let rng = &mut stream.child(number).child(index).rng();
             let new = rng.random_bool(0.5).then(|| image(mirror, &own)).transpose()?;

@@ -7,18 +7,15 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::Diagnosis;
-use crate::exec::{LearnedTerm, Problem};
+use super::reweighting::Reweighting;
+use crate::exec::Problem;
 use crate::likelihood::learned::{Densities, Learned, Twist, depth_of};
-use crate::math::numeric::{mean, median, normalised_weights, variance};
+use crate::math::numeric::{mean, median};
 
-/// A change of 15% in a width is as grave as one of 0.2 standard deviations in a mean.
-const WIDTH_WEIGHT: f64 = 0.2 / 0.15;
 /// A row rests on extrapolation if its density is this much, in logs, below the least that the simulations can show.
 const DEEP: f64 = 3.0;
 /// The share of the posterior that the fence round the design may cut off.
 const FENCED: f64 = 0.01;
-/// With more parameters than this, the weights of draws vary too much to be used as they are.
-const FEW_PARAMETERS: usize = 20;
 
 /// Other densities that the simulations support as well.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -52,7 +49,8 @@ pub struct Cost {
 }
 
 impl Judges {
-    pub fn cost(&self, problem: &Problem, densities: &Densities, draws: &[&[f64]]) -> Cost {
+    /// The `draws` are reweighted. It takes `many` to see a tail that the fence cuts off, and each costs little.
+    pub fn cost(&self, problem: &Problem, densities: &Densities, draws: &[&[f64]], many: &[&[f64]]) -> Cost {
         let parameters: Vec<Vec<f64>> = draws.iter().map(|draw| problem.prior.parameters(draw)).collect();
         let logs = |densities: &Densities| -> Vec<f64> {
             parameters
@@ -63,7 +61,8 @@ impl Judges {
         let own = logs(densities);
         let ratios =
             |other: &Densities| logs(other).iter().zip(&own).map(|(a, b)| a - b).collect::<Vec<f64>>();
-        let change = |other: &Densities| greatest_change(draws, &ratios(other));
+        let reweighting = Reweighting::new(draws, &parameters);
+        let change = |other: &Densities| reweighting.greatest_change(&ratios(other));
         let heavier = densities.twisted(|_, _| Twist::Heavier);
         let noises: Vec<(f64, usize)> = self.perturbed.iter().map(change).collect();
         let (capacity, thinness, bias) =
@@ -76,42 +75,9 @@ impl Judges {
             thinness: thinness.0,
             parameter: all.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(0, |own| own.1),
             thin_rows: thin_rows(problem, [densities, &heavier], &parameters),
-            outside: Cost::outside(problem, densities, draws),
+            outside: Cost::outside(problem, densities, many),
         }
     }
-}
-
-/// The greatest change in a mean or a spread when the draws are weighted by these log ratios, and its parameter.
-fn greatest_change(draws: &[&[f64]], ratios: &[f64]) -> (f64, usize) {
-    let (dimension, count, typical) = (draws[0].len(), draws.len() as f64, mean(ratios));
-    let weights = match dimension <= FEW_PARAMETERS {
-        true => normalised_weights(ratios),
-        false => ratios.iter().map(|ratio| (1.0 + ratio - typical) / count).collect(),
-    };
-    let of_parameter = |k: usize| {
-        let values: Vec<f64> = draws.iter().map(|draw| draw[k]).collect();
-        let (centre, sd) = (mean(&values), variance(&values).sqrt());
-        let scores: Vec<f64> = values.iter().map(|x| (x - centre) / sd).collect();
-        let change = |of: &dyn Fn(f64) -> f64| {
-            scores.iter().zip(&weights).map(|(z, w)| (w - 1.0 / count) * of(*z)).sum::<f64>()
-        };
-        let shift = change(&|z| z);
-        let width = WIDTH_WEIGHT * 0.5 * (change(&|z| z * z) - shift * shift);
-        (if sd > 0.0 { shift.abs().max(width.abs()) } else { 0.0 }, k)
-    };
-    let (greatest, parameter) =
-        (0..dimension).map(of_parameter).max_by(|a, b| a.0.total_cmp(&b.0)).unwrap_or_default();
-    if !(greatest + typical).is_finite() {
-        return (f64::MAX.sqrt().sqrt(), parameter);
-    }
-    if dimension <= FEW_PARAMETERS {
-        return (greatest, parameter);
-    }
-    // The ratios' variance is the sum of the squared shifts in all directions. Each shift is estimated with that over
-    // the draws, and the greatest of so many errors is taken off; but not below twice a typical shift.
-    let (error, typical) =
-        (2.0 * (2.0 * dimension as f64).ln() * variance(ratios) / count, variance(ratios) / dimension as f64);
-    ((greatest * greatest - error).max(4.0 * typical).sqrt(), parameter)
 }
 
 fn thin_rows(problem: &Problem, pair: [&Densities; 2], parameters: &[Vec<f64>]) -> Vec<(usize, usize, f64)> {
@@ -154,17 +120,16 @@ impl Cost {
 
     /// From the draws that feel the fence. They get as far into it as half a standard deviation of the design over the root
     /// of the rows for each parameter, and a tail that has come so far is taken to go on for a whole one.
-    pub fn outside(problem: &Problem, densities: &Densities, draws: &[&[f64]]) -> f64 {
+    fn outside(problem: &Problem, densities: &Densities, draws: &[&[f64]]) -> f64 {
         let unfenced = densities.unfenced();
         let is_fenced = |draw: &&&[f64]| {
             let parameters = problem.prior.parameters(draw);
-            let [own, free] = [densities, &unfenced]
-                .map(|densities| Learned { problem, densities }.log_likelihood(&parameters, None));
-            free - own > 0.05
+            let [own, free] = [densities, &unfenced].map(|densities| Learned { problem, densities });
+            own.meets_fence(&parameters)
+                && free.log_likelihood(&parameters, None) - own.log_likelihood(&parameters, None) > 0.05
         };
         let share = draws.par_iter().filter(is_fenced).count() as f64 / draws.len() as f64;
-        let units: f64 = problem.learned.iter().map(LearnedTerm::units).sum();
-        (2.0 * (units / problem.dimension() as f64).max(1.0).sqrt() * share).min(1.0)
+        (2.0 * (problem.learned_units() / problem.dimension() as f64).max(1.0).sqrt() * share).min(1.0)
     }
 
     pub fn is_outside(&self) -> bool {

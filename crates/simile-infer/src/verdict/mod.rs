@@ -8,6 +8,7 @@ mod emulator;
 mod finding;
 mod learning;
 mod misfit;
+mod reweighting;
 mod solved;
 
 #[cfg(test)]

@@ -21,6 +21,8 @@ pub struct Machine {
     leaving: Departures,
     /// A value at each point of a block, while it is spread.
     at_points: Vec<f64>,
+    /// Through loops, by all the rows of the latest run.
+    pub passes: usize,
 }
 
 impl Machine {
@@ -46,7 +48,7 @@ impl Machine {
     ) -> Result<(), EndlessLoop> {
         self.block.reset(isa, precision, code.registers, call.seed);
         self.block.reset_pools(code.registers - code.pools..code.registers);
-        (self.budget.is_tolerant, self.budget.endless) = (design.is_some(), None);
+        (self.budget.is_tolerant, self.budget.endless, self.passes) = (design.is_some(), None, 0);
         let capacity = if thins_out(&code.nodes) { self.block.most_rows() } else { self.block.capacity() };
         let is_spread = |node: &Node| matches!(node, Node::Step(Step { op: Op::Spread, .. }));
         let (by_point, nodes) =

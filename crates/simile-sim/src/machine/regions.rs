@@ -53,6 +53,7 @@ impl Machine {
             let passes = self.budget.start_pass();
             if let Some(repeat) = &region.repeat {
                 repeat.clocks.tick(&mut self.shared, passes == 1);
+                self.passes += live;
             }
             self.nodes(code, &region.body, live)?;
             if let Some(repeat) = &region.repeat

@@ -58,11 +58,6 @@ impl Panel {
         self.isa.run(Softmax { width: self.width, logits, shares });
     }
 
-    /// Replaces any number of values with their logs.
-    pub fn logs(self, values: &mut [f64]) {
-        self.isa.run(Logs(values));
-    }
-
     /// Evaluates a mixture in each lane.
     pub fn mix(self, mixture: Mixture) {
         self.isa.run(mixture::Job { width: self.width, mixture });
@@ -73,26 +68,6 @@ impl Panel {
 #[inline(always)]
 fn share<N: Native>(ln: Vector<N>) -> Vector<N> {
     exp_of_small(ln.max(-60.0))
-}
-
-struct Logs<'a>(&'a mut [f64]);
-
-impl Task<f64> for Logs<'_> {
-    type Output = ();
-
-    fn run<N: Native<Real = f64>>(self) {
-        N::enter(inlined!(|| {
-            let mut vectors = self.0.chunks_exact_mut(Vector::<N>::LANES);
-            for lanes in &mut vectors {
-                log(Vector::<N>::read(lanes)).write(lanes);
-            }
-            let (rest, mut lanes) = (vectors.into_remainder(), [1.0; MAX_LANES]);
-            if !rest.is_empty() {
-                lanes[..rest.len()].copy_from_slice(rest);
-                rest.copy_from_slice(&log(Vector::<N>::read(&lanes)).to_array()[..rest.len()]);
-            }
-        }));
-    }
 }
 
 struct Softmax<'a> {

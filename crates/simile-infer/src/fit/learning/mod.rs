@@ -4,7 +4,9 @@
 
 mod choice;
 mod outcome;
+mod sizes;
 mod stock;
+mod symmetries;
 #[cfg(test)]
 mod tests;
 
@@ -13,15 +15,15 @@ use std::sync::Arc;
 pub use choice::{USUAL_ESTIMATES, counting_work, is_worth_counting};
 pub use outcome::{LearningChecks, Tally};
 use serde::{Deserialize, Serialize};
+use sizes::{left, within};
 use stock::Stock;
+use symmetries::hidden_mirrors;
 
 use super::hamiltonian::{no_start, on_tempered_surface};
 use super::run::Context;
 use crate::exec::{LearnedTerm, Problem, Result, Runner};
 use crate::likelihood::Target;
-use crate::likelihood::learned::{
-    CAPACITIES, Densities, Design, Effort, Frequencies, Learned, Leeway, Twist,
-};
+use crate::likelihood::learned::{Densities, Design, Effort, Frequencies, Learned, Leeway, Twist};
 use crate::math::stream::Stream;
 use crate::sample::Draws;
 use crate::start::{Change, Swarm};
@@ -31,22 +33,16 @@ use crate::verdict::{Cost, Judges};
 /// density's error weighs as much as the rows do, so a rough one cannot then rule out a mode.
 const POWERS: (f64, f64) = (2.0, 5.0);
 const MOST_ROUNDS: usize = 40;
+/// A swarm that seemed at rest may move on and lose its images. One that they do not suit loses them every time.
+const MOST_MIRRORINGS: usize = 3;
 /// A round's simulations: for each input, for each row that the power stands for, and at most.
 const ROUND_SIZES: (f64, f64, f64) = (3000.0, 100.0, 2e6);
 /// The swarm has come to rest if it changes no more than this.
 const AT_REST: Change = Change { shrinkage: 3.0, shift: 2.5 };
-/// N simulations leave the posterior of n rows off by about √(3 n / N) standard deviations: 0.045 at the first number
-/// for each row. The second is the least.
-const FIRST_SIZE: (f64, f64) = (1500.0, 2e5);
-/// The least and the most by which a refinement multiplies them.
-const GROWTH: (f64, f64) = (2.5, 10.0);
 /// Fresh simulations for a check, as a share of those that were learned from.
 const FRESH_SHARE: f64 = 0.3;
-const MOST_REFINEMENTS: usize = 6;
-/// Without a budget: the most work for a core, in simulations of a short body. About a minute's.
-const MOST_WORK: f64 = 2e10;
-/// The most simulations for a core, and for one whose simulations must each be held in memory.
-const MOST_SIMULATIONS: (f64, f64) = (5e8, 1.5e7);
+/// A check needs more of them than this.
+const FEWEST_FRESH: usize = 100;
 /// Of a budget: the most for one round, for all of them, and for all of the learning. The rest is for the last checks.
 const BUDGET_SHARES: (f64, f64, f64) = (0.02, 0.4, 0.96);
 /// Refinement aims for this share of the cost that is tolerated, since the kept draws will measure it again.
@@ -61,8 +57,11 @@ const DOUBT: (f64, f64) = (5.0, 10.0 * ROUGH.tolerance);
 const FINE: Effort = Effort { tolerance: 4e-3, rounds: 12 };
 /// With fewer rows than this, an error in the shape of the density matters more than one in how it moves.
 const FEWEST_ROWS: f64 = 40.0;
-/// The draws at which the cost is measured in the end. Ten times as many are looked through for a tail that is cut off.
-const JUDGED_DRAWS: usize = 400;
+/// The least and the most draws at which the cost is measured in the end. Ten times the least are looked through for a
+/// tail that is cut off.
+const JUDGED_DRAWS: (usize, usize) = (400, 1600);
+/// Up to so many rows the most are judged, since they cost little. The least put only ten beyond each end of an interval.
+const CHEAP_ROWS: usize = 100;
 /// How often kept draws may be dropped because their checks failed.
 const MOST_RESTARTS: usize = 2;
 
@@ -80,6 +79,9 @@ pub struct Learning {
     /// Whether a refinement has shown that what was taken for an edge is none, after which no density has one.
     #[serde(default)]
     had_false_edge: bool,
+    /// How often the swarm has been given mirror images.
+    #[serde(default)]
+    mirrorings: usize,
     judges: Option<Arc<Judges>>,
     /// What the next refinement is to have: a multiple of the first one's simulations, and a capacity.
     next: (f64, usize),
@@ -121,6 +123,7 @@ impl Learning {
             is_moving,
             has_arrived,
             had_false_edge: false,
+            mirrorings: 0,
             judges,
             next: (1.0, FIRST_CAPACITY),
             restarts,
@@ -146,7 +149,7 @@ impl Learning {
         let stream = context.stream.named("learning").child(self.record.rounds + self.record.refinements);
         let mut next = Self { stock: std::mem::take(&mut self.stock), ..self.clone() };
         let doubt = |power: f64| match self.stage {
-            Stage::Approach => DOUBT.0 + DOUBT.1 * power * units(context.problem),
+            Stage::Approach => DOUBT.0 + DOUBT.1 * power * context.problem.learned_units(),
             _ => 0.0,
         };
         let follow = |swarm: &Swarm, densities: &Densities, power: f64, runner: &Runner| {
@@ -177,7 +180,7 @@ impl Learning {
         follow: impl Follow,
         stream: Stream,
     ) -> Result<()> {
-        let (problem, units) = (context.problem, units(context.problem));
+        let (problem, units) = (context.problem, context.problem.learned_units());
         let first = POWERS.0.max(0.25 * problem.dimension() as f64) / units;
         let budget = context.settings.budget.map_or(f64::INFINITY, |budget| budget as f64);
         let is_last =
@@ -208,7 +211,7 @@ impl Learning {
         densities.loosen_as(&self.record.densities);
         let capacity = usize::from(power * units > 100.0);
         self.stock.fit(&mut densities, Some(capacity), ROUGH, runner.host, stream.named("rough"))?;
-        let swarm = follow(&self.swarm, &densities, power, runner)?;
+        let mut swarm = follow(&self.swarm, &densities, power, runner)?;
 
         let change = swarm.change_from(&self.swarm);
         let is_at_rest = change.shrinkage
@@ -216,7 +219,16 @@ impl Learning {
             && change.shift <= AT_REST.shift;
         let has_arrived = is_at_rest && swarm.power == 1.0 && self.swarm.power == 1.0;
         self.has_arrived |= has_arrived;
-        if is_last || has_arrived && !densities.are_rough() {
+        let mut is_over = is_last || has_arrived && !densities.are_rough();
+        if is_over && swarm.chains.is_none() && self.mirrorings < MOST_MIRRORINGS {
+            let most = (BUDGET_SHARES.0 * budget).min(left(runner, context));
+            let mirrors = hidden_mirrors(runner, &densities, &swarm.middle(), most, stream.named("mirrors"))?;
+            if !mirrors.is_empty() {
+                (swarm, is_over) = (swarm.with_images(&mirrors), false);
+                self.mirrorings += 1;
+            }
+        }
+        if is_over {
             // The earlier rounds would add many points to every step of the training, and few simulations.
             (self.stage, self.designs) = (Stage::Refinement, Vec::new());
             self.stock.set_aside();
@@ -234,49 +246,43 @@ impl Learning {
         follow: impl Follow,
         stream: Stream,
     ) -> Result<()> {
-        let (problem, (multiple, capacity)) = (context.problem, self.next);
+        let problem = context.problem;
         runner.report("refining the learned likelihood", None);
         let mut densities = (*self.record.densities).clone();
         self.stock.restore(runner, &self.designs, &densities)?;
         let had = self.stock.sizes();
-        let wanted = self.wanted(context, multiple);
+        let wanted = self.wanted(context, self.next.0);
         let more = wanted.iter().zip(&had).map(|(wanted, had)| (wanted - had).max(0.0)).collect();
         let (more, is_short) = within(problem, more, left(runner, context) / (1.0 + FRESH_SHARE));
         let design = self.design(problem, more, stream);
         self.stock.add(runner, &design, &densities)?;
         self.designs.push(design);
         if self.stock.has_strays {
-            (self.stage, self.had_false_edge, self.designs) = (Stage::Approach, true, Vec::new());
+            self.give_up_edges();
             self.record.refinements += 1;
             return Ok(());
         }
 
-        // The rival has the capacity below. Networks that the last refinement fitted go on from there.
-        let (mut rival, starts) = match &self.judges {
-            None => (densities.clone(), [capacity - 1, capacity].map(Some)),
-            Some(judges) if densities.has_capacity(capacity) => ((*judges.rival).clone(), [None, None]),
-            Some(_) => (densities.clone(), [None, Some(capacity)]),
-        };
-        let effort = Effort { tolerance: FINE.tolerance / units(problem).max(FEWEST_ROWS), ..FINE };
-        self.stock.fit(&mut rival, starts[0], effort, runner.host, stream.named("rival"))?;
-        self.stock.fit(&mut densities, starts[1], effort, runner.host, stream.named("fine"))?;
-        self.swarm = follow(&self.swarm, &densities, 1.0, runner)?;
+        let mut judges = self.train(runner, context, &mut densities, &follow, stream)?;
+        while self.needs_capacity_now(runner, context, &judges, &densities) {
+            (self.judges, self.next.1) = (Some(Arc::new(judges)), self.next.1 + 1);
+            judges = self.train(runner, context, &mut densities, &follow, stream)?;
+        }
 
         runner.report("checking the learned likelihood", None);
-        let perturbed = self.stock.perturbed(&densities, stream.named("noise"));
         let fresh = self.stock.sizes().iter().map(|size| FRESH_SHARE * size).collect();
         let fresh = Design {
             widening: 1.0,
             ..self.design(problem, within(problem, fresh, left(runner, context)).0, stream.named("fresh"))
         };
         let frequencies = self.stock.compare(runner, &fresh, &densities)?;
-        let is_enough = fresh.sizes.iter().all(|size| *size > FEWEST);
+        let is_enough = fresh.sizes.iter().all(|size| *size > FEWEST_FRESH);
         let recalibrated =
             densities.twisted(|density, head| Twist::Recalibrated(frequencies[density][head].clone()));
         self.designs.push(fresh);
-        let judges =
-            Judges { perturbed, rival: Arc::new(rival), recalibrated: is_enough.then_some(recalibrated) };
-        let cost = judges.cost(problem, &densities, &self.swarm.points());
+        judges.recalibrated = is_enough.then_some(recalibrated);
+        let points = self.swarm.points();
+        let cost = judges.cost(problem, &densities, &points, &points);
 
         self.judges = Some(Arc::new(judges));
         let (rounds, refinements) = (self.record.rounds, self.record.refinements + 1);
@@ -288,12 +294,43 @@ impl Learning {
             frequencies,
             is_short,
         };
-        self.stage = if cost.is_within(AIM) { Stage::Sampling } else { self.remedy(runner, context, &cost) };
+        self.stage = self.next_stage(runner, context, &cost, AIM);
         self.record.cost = Some(cost);
         if self.stock.has_strays {
-            (self.stage, self.had_false_edge) = (Stage::Approach, true);
+            self.give_up_edges();
         }
         Ok(())
+    }
+
+    /// Fits the densities and moves the swarm to them. Returns the judges that need no fresh simulations.
+    fn train(
+        &mut self,
+        runner: &Runner,
+        context: &Context,
+        densities: &mut Densities,
+        follow: impl Follow,
+        stream: Stream,
+    ) -> Result<Judges> {
+        let (multiple, capacity) = self.next;
+        // The rival has the capacity below. Networks that were fitted before go on from there.
+        let (mut rival, starts) = match &self.judges {
+            None => (densities.clone(), [capacity - 1, capacity].map(Some)),
+            Some(judges) if densities.has_capacity(capacity) => ((*judges.rival).clone(), [None, None]),
+            Some(_) => (densities.clone(), [None, Some(capacity)]),
+        };
+        // Simulations are added for rare rows, or to show finer detail. Either is a smaller part of the whole gain.
+        let tolerance = FINE.tolerance / context.problem.learned_units().max(FEWEST_ROWS) / multiple;
+        let effort = Effort { tolerance, ..FINE };
+        self.stock.fit(&mut rival, starts[0], effort, runner.host, stream.named("rival"))?;
+        self.stock.fit(densities, starts[1], effort, runner.host, stream.named("fine"))?;
+        self.swarm = follow(&self.swarm, densities, 1.0, runner)?;
+        let perturbed = self.stock.perturbed(densities, stream.named("noise"));
+        Ok(Judges { perturbed, rival: Arc::new(rival), recalibrated: None })
+    }
+
+    /// Has the densities laid out anew, since a simulation lies below what was taken for an edge.
+    fn give_up_edges(&mut self) {
+        (self.stage, self.had_false_edge, self.designs) = (Stage::Approach, true, Vec::new());
     }
 
     /// Measures the cost at the kept draws. Returns whether they must be dropped, since learning goes on.
@@ -302,16 +339,13 @@ impl Learning {
         self.stage = Stage::Checked;
         let Some(judges) = &self.judges else { return false };
         let dimension = context.problem.dimension();
-        let cost = judges.cost(
-            context.problem,
-            &self.record.densities,
-            &draws.thinned(JUDGED_DRAWS.max(2 * dimension).min(4 * JUDGED_DRAWS)),
-        );
-        let outside =
-            Cost::outside(context.problem, &self.record.densities, &draws.thinned(10 * JUDGED_DRAWS));
-        let cost = Cost { outside, ..cost };
-        if !cost.is_within(1.0) && self.restarts < MOST_RESTARTS {
-            let stage = self.remedy(runner, context, &cost);
+        let rows: usize = context.problem.learned.iter().map(|term| term.counts.len()).sum();
+        let judged = (2 * dimension).max(JUDGED_DRAWS.1 * CHEAP_ROWS / rows.max(1));
+        let [judged, many] = [judged.clamp(JUDGED_DRAWS.0, JUDGED_DRAWS.1), 10 * JUDGED_DRAWS.0]
+            .map(|count| draws.thinned(count));
+        let cost = judges.cost(context.problem, &self.record.densities, &judged, &many);
+        if self.restarts < MOST_RESTARTS {
+            let stage = self.next_stage(runner, context, &cost, 1.0);
             if stage != Stage::Sampling {
                 let chains = draws.traces().iter().map(|trace| trace.points.chunks(dimension).rev());
                 let every = (draws.per_chain() * draws.chains()).div_ceil(self.swarm.points().len());
@@ -328,60 +362,10 @@ impl Learning {
         !self.is_checked()
     }
 
-    /// Sets what the next round is to add, and returns its stage. Sampling, if nothing would help.
-    fn remedy(&mut self, runner: &Runner, context: &Context, cost: &Cost) -> Stage {
-        let (multiple, capacity) = self.next;
-        let [now, most] =
-            [multiple, f64::INFINITY].map(|multiple| self.wanted(context, multiple).iter().sum::<f64>());
-        // A check on much fewer fresh simulations than the last would say nothing new.
-        self.record.is_short |= left(runner, context) < FRESH_SHARE * now;
-        if self.record.is_short || self.record.refinements >= MOST_REFINEMENTS {
-            return Stage::Sampling;
-        }
-        if cost.is_outside() {
-            return if self.record.rounds < MOST_ROUNDS { Stage::Approach } else { Stage::Sampling };
-        }
-        let room = most / now;
-        // A row is reached with about e^depth times the simulations. The first guess at a far tail is often too low.
-        if cost.depth() > room.ln().max(0.0) + if self.record.refinements > 1 { 0.0 } else { 3.0 }
-            && cost.thinness > Cost::TOLERANCE
-        {
-            return Stage::Sampling;
-        }
-        let (misfit, last) = (cost.misfit(), self.record.cost.as_ref().map_or(f64::INFINITY, Cost::misfit));
-        let is_misfit = misfit > 2.0 * cost.noise.max(0.5 * cost.thinness);
-        // At the rate of the last refinement, two more would not be enough.
-        if is_misfit && misfit > 4.0 * Cost::TOLERANCE && misfit * (misfit / last).powi(2) > Cost::TOLERANCE {
-            return Stage::Sampling;
-        }
-        let adds_capacity = is_misfit && capacity + 1 < CAPACITIES.len();
-        let is_only_misfit = Cost { capacity: 0.0, bias: Some(0.0), ..cost.clone() }.is_within(0.5 * AIM);
-        let adds_simulations =
-            room > 1.2 && !(is_only_misfit && (adds_capacity || misfit > 2.0 * Cost::TOLERANCE));
-        // Noise and thinness fall as the root of the simulations, at best.
-        let excess = (Cost::NOISE_BOUND * cost.noise).max(cost.thinness) / (AIM * Cost::TOLERANCE);
-        let growth = (2.0 * excess.powi(2)).clamp(GROWTH.0, GROWTH.1);
-        self.next =
-            (multiple * if adds_simulations { growth } else { 1.0 }, capacity + usize::from(adds_capacity));
-        if adds_capacity || adds_simulations { Stage::Refinement } else { Stage::Sampling }
-    }
-
-    /// The simulations for each core, at so many times the first refinement's.
-    fn wanted(&self, context: &Context, multiple: f64) -> Vec<f64> {
-        let of_core = |((term, _), density): ((usize, usize), &crate::likelihood::learned::Density)| {
-            let term = &context.problem.learned[term];
-            let work = term.supply.work().min(1e4) * term.simulations_per_row as f64;
-            let by_work = if context.settings.budget.is_some() { f64::INFINITY } else { MOST_WORK / work };
-            let by_memory = if density.shares_features() { MOST_SIMULATIONS.0 } else { MOST_SIMULATIONS.1 };
-            (multiple * (FIRST_SIZE.0 * term.units()).max(FIRST_SIZE.1)).min(by_work).min(by_memory)
-        };
-        context.problem.cores().into_iter().zip(&self.record.densities.0).map(of_core).collect()
-    }
-
     /// Midway, in logs, between the width of the swarm and that of one row's likelihood. A narrower design would not
     /// show the slopes, and a wider one would spend the network on what does not matter.
     fn design(&self, problem: &Problem, sizes: Vec<usize>, stream: Stream) -> Design {
-        let rows = self.swarm.power * units(problem);
+        let rows = self.swarm.power * problem.learned_units();
         let widening = if rows == 0.0 { 1.2 } else { rows.powf(0.25).clamp(2.0, 8.0) };
         Design { modes: self.swarm.modes.clone(), widening, sizes, stream: stream.named("design") }
     }
@@ -390,23 +374,3 @@ impl Learning {
 /// Takes a swarm to a power of the likelihood that some densities give.
 trait Follow: Fn(&Swarm, &Densities, f64, &Runner) -> Result<Swarm> {}
 impl<F: Fn(&Swarm, &Densities, f64, &Runner) -> Result<Swarm>> Follow for F {}
-
-/// A check needs more fresh simulations than this.
-const FEWEST: usize = 100;
-
-fn units(problem: &Problem) -> f64 {
-    problem.learned.iter().map(LearnedTerm::units).sum()
-}
-
-/// What learning may still take of the budget.
-fn left(runner: &Runner, context: &Context) -> f64 {
-    let left = |budget: u64| (BUDGET_SHARES.2 * budget as f64 - runner.simulations() as f64).max(0.0);
-    context.settings.budget.map_or(f64::INFINITY, left)
-}
-
-/// Rows for each core, cut down alike to so many simulations in all, and whether they were.
-fn within(problem: &Problem, sizes: Vec<f64>, most: f64) -> (Vec<usize>, bool) {
-    let each = problem.cores().into_iter().map(|(term, _)| problem.learned[term].simulations_per_row as f64);
-    let share = (most / sizes.iter().zip(each).map(|(size, each)| size * each).sum::<f64>()).min(1.0);
-    (sizes.iter().map(|size| (share * size) as usize).collect(), share < 1.0)
-}

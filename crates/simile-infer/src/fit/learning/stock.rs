@@ -181,9 +181,10 @@ impl Stock {
             self.examples.iter().map(|heads| heads.iter().map(|own| own.blocks.len()).collect()).collect();
         self.add(runner, design, densities)?;
         let of_density = |index: usize| {
+            let units = runner.problem.learned[runner.problem.cores()[index].0].units();
             let heads = densities.0[index].heads.iter().zip(&self.examples[index]).zip(&known[index]);
             heads
-                .map(|((head, own), known)| Frequencies::count(&head.network, &own.blocks[*known..]))
+                .map(|((head, own), known)| Frequencies::count(&head.network, &own.blocks[*known..], units))
                 .collect()
         };
         Ok((0..known.len()).map(of_density).collect())

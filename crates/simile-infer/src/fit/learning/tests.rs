@@ -14,6 +14,8 @@ struct Humps {
     rows: Vec<f64>,
     /// Whether its simulations are half a unit too high.
     is_biased: AtomicBool,
+    /// Lower values are raised to this.
+    floor: f64,
 }
 
 fn humps(count: usize, stream: Stream) -> impl Iterator<Item = f64> {
@@ -55,7 +57,8 @@ impl Learnable for Humps {
             points.each.iter().flat_map(|(at, rows)| rows.iter().map(move |_| *at)).collect();
         let bias = if self.is_biased.load(Ordering::Relaxed) { 0.5 } else { 0.0 };
         let value = |(index, z): (usize, f64)| {
-            each[index / points.repeats][0] + each[index / points.repeats][1].exp() * z + bias
+            (each[index / points.repeats][0] + each[index / points.repeats][1].exp() * z + bias)
+                .max(self.floor)
         };
         let values =
             humps(each.len() * points.repeats, Stream::new(points.seed)).enumerate().map(value).collect();
@@ -68,8 +71,12 @@ impl Learnable for Humps {
 }
 
 fn study(outlier: Option<f64>) -> (Problem, Arc<Humps>) {
-    let rows: Vec<f64> = humps(60, Stream::new(1)).chain(outlier).collect();
-    let formula = Arc::new(Humps { rows: rows.clone(), is_biased: AtomicBool::new(false) });
+    floored_study(outlier, f64::NEG_INFINITY)
+}
+
+fn floored_study(outlier: Option<f64>, floor: f64) -> (Problem, Arc<Humps>) {
+    let rows: Vec<f64> = humps(60, Stream::new(1)).map(|y| y.max(floor)).chain(outlier).collect();
+    let formula = Arc::new(Humps { rows: rows.clone(), is_biased: AtomicBool::new(false), floor });
     let term = LearnedTerm {
         name: "y".into(),
         counts: vec![1.0; rows.len()],
@@ -104,7 +111,8 @@ fn a_sound_density_passes_and_each_fault_fails_its_check() {
     let (mut learning, runner) = (learned(&problem), &mut runner(&problem));
     let (sound, judges, swarm) =
         (learning.record.densities.clone(), learning.judges.clone().unwrap(), learning.swarm.clone());
-    let cost = judges.cost(&problem, &sound, &swarm.points());
+    let points = &swarm.points();
+    let cost = judges.cost(&problem, &sound, points, points);
     assert!(cost.is_within(1.0), "{cost:?}");
 
     // Its gradient is that of its values.
@@ -121,7 +129,7 @@ fn a_sound_density_passes_and_each_fault_fails_its_check() {
     // A starved network: one that has had no training.
     let mut starved = (*sound).clone();
     starved.0[0].heads[0].renew(0, &[], Stream::new(1));
-    let cost = judges.cost(&problem, &starved, &swarm.points());
+    let cost = judges.cost(&problem, &starved, points, points);
     assert!(cost.capacity > Cost::TOLERANCE, "{cost:?}");
 
     // A biased density: the simulator is no longer the one that it was fitted to.
@@ -130,12 +138,40 @@ fn a_sound_density_passes_and_each_fault_fails_its_check() {
     let frequencies = learning.stock.compare(runner, &fresh, &sound).unwrap();
     let recalibrated =
         Some(sound.twisted(|density, head| Twist::Recalibrated(frequencies[density][head].clone())));
-    let cost = Judges { recalibrated, ..(*judges).clone() }.cost(&problem, &sound, &swarm.points());
+    let cost = Judges { recalibrated, ..(*judges).clone() }.cost(&problem, &sound, points, points);
     assert!(cost.bias.unwrap() > 1.0 && cost.capacity < Cost::TOLERANCE, "{cost:?}");
 
     // Draws beyond the design.
     let far: Vec<Vec<f64>> = swarm.points().iter().map(|point| vec![point[0] + 6.0, point[1]]).collect();
-    assert!(judges.cost(&problem, &sound, &far.iter().map(Vec::as_slice).collect::<Vec<_>>()).is_outside());
+    assert!(
+        judges
+            .cost(&problem, &sound, points, &far.iter().map(Vec::as_slice).collect::<Vec<_>>())
+            .is_outside()
+    );
+}
+
+#[test]
+fn sets_that_hold_a_point_mass_and_more_add_up_and_have_their_slopes() {
+    let densities = learned(&floored_study(None, -2.0).0).record.densities;
+    let answer = |[a, b, lo, hi]: [f64; 4]| {
+        let (mut ln, mut partials) = ([0.0], [0.0; 6]);
+        densities.0[0].answer(0, &[&[a], &[b], &[lo], &[hi], &[3.0], &[f64::NAN]], &mut ln, &mut partials);
+        (ln[0], partials)
+    };
+    let [mass, rest, both, all] = [[-2.5, -2.0], [-1.999_999, 0.5], [-2.5, 0.5], [-9.0, 99.0]]
+        .map(|[lo, hi]| answer([0.0, 0.0, lo, hi]).0.exp());
+    assert!((mass + rest - both).abs() < 1e-4 && (all - 1.0).abs() < 1e-4, "{mass} + {rest}, {both}, {all}");
+    for (set, k) in
+        [[-2.5, -1.9], [-2.5, 0.5], [1.0, 1.3]].into_iter().flat_map(|set| (0..4).map(move |k| (set, k)))
+    {
+        let moved = |step: f64| {
+            let mut operands = [0.1, -0.05, set[0], set[1]];
+            operands[k] += step;
+            answer(operands)
+        };
+        let (slope, difference) = (moved(0.0).1[k], (moved(2e-3).0 - moved(-2e-3).0) / 4e-3);
+        assert!((slope - difference).abs() < 5e-3, "{set:?}, operand {k}: {slope} for {difference}");
+    }
 }
 
 fn doubts(problem: &Problem, budget: u64) -> Vec<(Kind, String)> {

@@ -65,14 +65,19 @@ impl Density {
             sample.extend(each.map(|outputs| (&inputs[..], &regressors[..], outputs)));
         }
 
+        // An output's scale is chosen given those before it, as it is mostly learned. What they explain of it would
+        // otherwise pass for a shape that needs bending.
+        let mut given: Vec<Vec<f64>> = sample.iter().map(|own| own.1.to_vec()).collect();
         let support = |output: usize| {
-            let case =
-                |own: &(_, _, Vec<f64>)| Case { inputs: own.0, regressors: own.1, value: own.2[output] };
-            Support::new(
-                &sample.iter().map(case).collect::<Vec<_>>(),
-                &asks_of(output, &term.questions, &probes),
-                leeway,
-            )
+            let cases: Vec<Case> = (sample.iter().zip(&given))
+                .map(|(own, regressors)| Case { inputs: own.0, regressors, value: own.2[output] })
+                .collect();
+            let support = Support::new(&cases, &asks_of(output, &term.questions, &probes), leeway);
+            for ((inputs, _, outputs), regressors) in sample.iter().zip(&mut given) {
+                let class = support.classify(outputs[output], inputs).map_or(usize::MAX, |own| own.0);
+                support.tell_value(class, outputs[output], regressors);
+            }
+            support
         };
         let supports = (0..shape.outputs.len()).map(support).collect();
         let mut density = Self { frame, supports, heads: Vec::new(), chains: Vec::new() };

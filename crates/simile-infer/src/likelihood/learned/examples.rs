@@ -22,15 +22,48 @@ const MERGED: (f32, usize) = (40.0, 16);
 pub struct Examples {
     pub blocks: Vec<Block>,
     /// Too few to fill a block.
-    waiting: Vec<Example>,
+    waiting: Packed,
 }
 
+struct Example<'a> {
+    features: &'a [f32],
+    counts: &'a [f32],
+    values: &'a [Value],
+}
+
+/// A value or the two ends of a step, and how many simulations it stands for.
+type Value = [f32; 3];
+
+/// Examples end to end. With a continuous context each simulation is one, so there may be millions.
 #[derive(Clone, Debug, Default)]
-struct Example {
+struct Packed {
     features: Vec<f32>,
     counts: Vec<f32>,
-    /// A value or the two ends of a step, and how many simulations it stands for.
-    values: Vec<[f32; 3]>,
+    values: Vec<Value>,
+    /// Where each one's values end.
+    ends: Vec<usize>,
+}
+
+impl Packed {
+    fn at(&self, index: usize) -> Example<'_> {
+        let [features, counts] = [&self.features, &self.counts].map(|all| {
+            let each = all.len() / self.ends.len();
+            &all[index * each..][..each]
+        });
+        let start = index.checked_sub(1).map_or(0, |before| self.ends[before]);
+        Example { features, counts, values: &self.values[start..self.ends[index]] }
+    }
+
+    fn push(&mut self, example: Example) {
+        self.features.extend(example.features);
+        self.counts.extend(example.counts);
+        self.end_with(example.values);
+    }
+
+    fn end_with(&mut self, values: &[Value]) {
+        self.values.extend(values);
+        self.ends.push(self.values.len());
+    }
 }
 
 /// Rows of [`WIDTH`] examples.
@@ -50,12 +83,16 @@ impl Examples {
     /// Adds the simulations that lie inside the density's fence.
     pub fn add(&mut self, density: &Density, head: &Head, simulated: &[Simulated], stream: Stream) {
         let of_part = |(index, part)| examples(density, head, part, &mut stream.child(index).rng());
-        self.waiting.par_extend(simulated.par_iter().enumerate().flat_map_iter(of_part));
+        let mut parts = vec![std::mem::take(&mut self.waiting)];
+        parts.par_extend(simulated.par_iter().enumerate().map(of_part));
+        let places = parts.iter().flat_map(|part| (0..part.ends.len()).map(move |index| (part, index)));
+        let mut places: Vec<(&Packed, usize)> = places.collect();
         // Any few blocks must stand for all the points.
-        self.waiting.shuffle(&mut stream.named("order").rng());
-        let whole = self.waiting.len() / WIDTH * WIDTH;
-        self.blocks.par_extend(self.waiting[..whole].par_chunks(WIDTH).map(Block::new));
-        self.waiting.drain(..whole);
+        places.shuffle(&mut stream.named("order").rng());
+        let (whole, left) = places.as_chunks::<WIDTH>();
+        self.blocks
+            .par_extend(whole.par_iter().map(|some| Block::new(&some.map(|(part, index)| part.at(index)))));
+        left.iter().for_each(|(part, index)| self.waiting.push(part.at(*index)));
     }
 
     pub fn simulations(&self) -> f64 {
@@ -64,21 +101,24 @@ impl Examples {
 
     /// Puts the last examples into a block.
     pub fn close(&mut self) {
-        self.blocks.extend((!self.waiting.is_empty()).then(|| Block::new(&self.waiting)));
-        self.waiting = Vec::new();
+        let waiting = std::mem::take(&mut self.waiting);
+        let examples: Vec<Example> = (0..waiting.ends.len()).map(|index| waiting.at(index)).collect();
+        self.blocks.extend((!examples.is_empty()).then(|| Block::new(&examples)));
     }
 }
 
-fn examples(density: &Density, head: &Head, part: &Simulated, rng: &mut Rng) -> Vec<Example> {
-    let (support, mut all) = (&density.supports[head.output], Vec::new());
+fn examples(density: &Density, head: &Head, part: &Simulated, rng: &mut Rng) -> Packed {
+    let (support, mut all) = (&density.supports[head.output], Packed::default());
     let step = support
         .rest
         .as_ref()
         .filter(|rest| rest.is_coarse)
         .and_then(|rest| Some((rest.warp, rest.steps?[1])));
-    let (mut outputs, mut keys) = (Vec::new(), Vec::new());
+    let (mut outputs, mut keys, gates) = (Vec::new(), Vec::new(), support.gates());
+    // Those of each example of the point in hand.
+    let mut values = vec![Vec::new(); part.repeats];
     for point in 0..part.points() {
-        let (inputs, first) = (part.inputs(point), all.len());
+        let (inputs, mut count) = (part.inputs(point), 0);
         let is_inside = |features: &Vec<f64>| density.frame.is_inside(features);
         let Some(mut features) = density.frame.features(&inputs).filter(is_inside) else { continue };
         keys.clear();
@@ -92,29 +132,34 @@ fn examples(density: &Density, head: &Head, part: &Simulated, rng: &mut Rng) -> 
             let known =
                 key.and_then(|key| keys.iter().find(|own: &&(usize, usize, f64)| own.0 == key).copied());
             let (_, place, location) = known.unwrap_or_else(|| {
-                let new = (key.unwrap_or(0), all.len(), head.location(&features, &inputs));
-                let (features, counts) =
-                    (features.iter().map(|x| *x as f32).collect(), vec![0.0; support.gates()]);
-                all.push(Example { features, counts, values: Vec::new() });
+                let new = (key.unwrap_or(0), count, head.location(&features, &inputs));
+                all.features.extend(features.iter().map(|x| *x as f32));
+                all.counts.resize(all.counts.len() + gates, 0.0);
+                count += 1;
                 keys.extend(key.map(|_| new));
                 new
             });
-            let example: &mut Example = &mut all[place];
-            example.counts.get_mut(class).into_iter().for_each(|count| *count += 1.0);
+            if gates > 0 {
+                all.counts[(all.ends.len() + place) * gates + class] += 1.0;
+            }
             if class == support.atoms.len() {
                 let edge = |side: f64| {
                     step.map_or(warped, |(warp, unit)| warp.at(outputs[head.output] + side * unit).0)
                 };
                 let [lo, hi] = [-0.5, 0.5].map(|side| ((edge(side) - location) / head.spread) as f32);
-                example.values.push([lo, hi, 1.0]);
+                values[place].push([lo, hi, 1.0]);
             }
         }
-        all[first..].iter_mut().for_each(|example| merge(&mut example.values, step.is_some()));
+        for values in &mut values[..count] {
+            merge(values, step.is_some());
+            all.end_with(values);
+            values.clear();
+        }
     }
     all
 }
 
-fn merge(values: &mut Vec<[f32; 3]>, are_steps: bool) {
+fn merge(values: &mut Vec<Value>, are_steps: bool) {
     let count = values.len();
     if count < if are_steps { 2 } else { 4 * MERGED.1 } {
         return;
@@ -125,7 +170,7 @@ fn merge(values: &mut Vec<[f32; 3]>, are_steps: bool) {
     let (mut merged, mut start) = (Vec::new(), 0);
     while start < count {
         let most = if are_steps { count } else { (start.min(count - start) / MERGED.1).max(1) };
-        let is_close = |own: &&[f32; 3]| own[0] == values[start][0] || own[0] - values[start][0] <= span;
+        let is_close = |own: &&Value| own[0] == values[start][0] || own[0] - values[start][0] <= span;
         let run =
             &values[start..start + values[start..].iter().take(most).take_while(is_close).count().max(1)];
         let mean =
@@ -150,7 +195,7 @@ impl Block {
         };
         let most = examples.iter().map(|example| example.values.len()).max().unwrap_or(0);
         let part = |part: usize| rows(most, &|example, row| Some(example.values.get(row)?[part]));
-        let has_steps = examples.iter().flat_map(|example| &example.values).any(|own| own[0] != own[1]);
+        let has_steps = examples.iter().flat_map(|example| example.values).any(|own| own[0] != own[1]);
         let mut block = Self {
             features: rows(examples[0].features.len(), &|example, row| Some(example.features[row])),
             counts: rows(examples[0].counts.len(), &|example, row| Some(example.counts[row])),

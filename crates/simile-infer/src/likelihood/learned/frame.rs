@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use super::warp::{Base, Warp, robust_sd};
-use crate::math::numeric::{add_multiple, dot, largest, quantile, sorted};
+use crate::math::numeric::{add_multiple, dot, is_any, largest, quantile, sorted};
 
 /// An input is squashed if some value is this many standard deviations out, as none of a normal's is.
 const HEAVY_TAIL: f64 = 20.0;
@@ -68,15 +68,21 @@ impl Frame {
         self.warps[input].base == Base::Line && !self.warps[input].is_squashed
     }
 
-    /// The features that some values of an input give, and their slopes.
-    pub fn column(&self, input: usize, values: &[f64]) -> (Vec<f64>, Vec<f64>) {
-        let warp = &self.warps[input];
-        if values.iter().all(|x| *x == values[0]) {
-            let (feature, slope) = warp.at(values[0]);
-            return (vec![feature; values.len()], vec![slope; values.len()]);
+    /// The features that some columns of inputs give, and their slopes. Further columns are left out.
+    #[inline(always)]
+    pub fn columns(&self, inputs: &[&[f64]]) -> (Vec<Vec<f64>>, Vec<Vec<f64>>) {
+        let (mut features, mut slopes) = (Vec::new(), Vec::new());
+        for (warp, values) in self.warps.iter().zip(inputs) {
+            let mut column = values.to_vec();
+            if values.iter().all(|x| *x == values[0]) {
+                let (feature, slope) = warp.at(values[0]);
+                column.fill(feature);
+                slopes.push(vec![slope; values.len()]);
+            } else {
+                slopes.push(warp.at_all(&mut column));
+            }
+            features.push(column);
         }
-        let mut features = values.to_vec();
-        let slopes = warp.at_all(&mut features);
         (features, slopes)
     }
 
@@ -95,13 +101,17 @@ impl Frame {
     }
 
     /// Adds the log of the fence's factor to `ln`, and its derivatives to `slopes`. Each feature has a column.
+    #[inline(always)]
     pub fn penalise(&self, features: &[Vec<f64>], ln: &mut [f64], slopes: &mut [Vec<f64>]) {
         let mut along = vec![0.0; ln.len()];
         for Side { direction, range } in &self.fence {
             along.fill(0.0);
             features.iter().zip(direction).for_each(|(column, x)| add_multiple(&mut along, column, *x));
-            for (row, along) in along.iter().enumerate().filter(|own| *own.1 < range[0] || *own.1 > range[1])
-            {
+            let is_beyond = |along: f64| (along < range[0]) | (along > range[1]);
+            if !is_any(&along, is_beyond) {
+                continue;
+            }
+            for (row, along) in along.iter().enumerate().filter(|own| is_beyond(*own.1)) {
                 let excess = (along - along.clamp(range[0], range[1])) / MARGIN;
                 ln[row] -= 0.5 * excess * excess;
                 slopes.iter_mut().zip(direction).for_each(|(slopes, x)| slopes[row] -= excess * x / MARGIN);

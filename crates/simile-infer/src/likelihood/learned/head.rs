@@ -146,6 +146,7 @@ impl Head {
     }
 
     /// The same for some rows, with a column for each feature and then for each input.
+    #[inline(always)]
     pub fn locations<'c>(&self, rows: usize, columns: impl Iterator<Item = &'c [f64]>) -> Vec<f64> {
         let mut locations = vec![self.line[0]; rows];
         let terms = columns.zip(&self.line[1..]).filter(|own| *own.1 != 0.0);

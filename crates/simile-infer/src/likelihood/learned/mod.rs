@@ -3,6 +3,7 @@
 //! A core's `density` is a chain of `head`s, one for each output given those before it. A head's `network` reads the
 //! inputs and gives the shares of the output's point masses, and a mixture of normals for the rest of its `support`.
 
+mod aligned;
 mod answer;
 mod cell;
 mod density;
@@ -10,6 +11,7 @@ mod design;
 mod examples;
 mod frame;
 mod head;
+mod link;
 mod network;
 mod probes;
 mod recalibration;
@@ -17,9 +19,11 @@ mod regression;
 mod rest;
 mod support;
 mod thinness;
+mod tilts;
 mod training;
 mod warp;
 
+use std::cell::Cell;
 use std::ops::Deref;
 
 pub use density::Density;
@@ -35,6 +39,7 @@ pub use training::{Effort, perturbations, train};
 
 use crate::exec::{Counted, Oracle, Problem, SimulatorError};
 use crate::likelihood::{Factor, LogValue};
+use crate::math::numeric::is_any;
 use crate::math::stream::Stream;
 
 /// A density for each core of each learned term. Its stored form lasts.
@@ -48,6 +53,11 @@ pub struct Learned<'a, D> {
 }
 
 impl Problem {
+    /// Of all the learned terms.
+    pub(crate) fn learned_units(&self) -> f64 {
+        self.learned.iter().map(crate::exec::LearnedTerm::units).sum()
+    }
+
     /// The term and the number of every core, in the order of [`Densities`].
     pub(crate) fn cores(&self) -> Vec<(usize, usize)> {
         let of_term = |(index, term): (usize, &crate::exec::LearnedTerm)| {
@@ -111,6 +121,21 @@ impl<D: Deref<Target = Densities>> Learned<'_, D> {
     /// For one unit of each row of a term.
     pub fn pointwise(&self, term: usize, parameters: &[f64]) -> Vec<f64> {
         self.asking(term, |oracle| self.problem.learned[term].formula.pointwise(parameters, oracle))
+    }
+
+    /// Whether some row's inputs lie beyond a fence. No network is run.
+    pub fn meets_fence(&self, parameters: &[f64]) -> bool {
+        let (is_met, mut first) = (Cell::new(false), 0);
+        for term in &self.problem.learned {
+            term.formula.pointwise(parameters, &|number, operands, ln, _| {
+                let frame = &self.densities.0[first + term.questions[number].core].frame;
+                ln.fill(0.0);
+                frame.penalise(&frame.columns(operands).0, ln, &mut []);
+                is_met.set(is_met.get() || is_any(ln, |ln| ln < 0.0));
+            });
+            first += term.cores.len();
+        }
+        is_met.get()
     }
 
     fn asking<T>(&self, term: usize, work: impl FnOnce(Oracle) -> T) -> T {

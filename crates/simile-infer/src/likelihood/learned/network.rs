@@ -1,12 +1,13 @@
 //! A small network: two hidden layers, and outputs that also read the features directly.
 
-use std::ops::{Deref, DerefMut, Range};
+use std::ops::Range;
 
 use rand::Rng as _;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 use simile_simd::{Finish, Panel, Strided};
 
+use super::aligned::Aligned;
 use crate::math::stream::Stream;
 
 /// The two hidden layers and the mixture's components, from the least to the most. Each has about twice the weights
@@ -143,18 +144,16 @@ impl Network {
         std::iter::repeat_n(FITTED_PRIORS, last.weights.start).chain(places.map(of_output)).collect()
     }
 
+    /// Its features and the slopes of its gates are zero. The rest is for the layers and the mixture to set.
     pub fn pass(&self, panel: Panel) -> Pass {
         let ([first, _, last], width) = (self.layers(), panel.width());
-        let mut units = Aligned::zeros(last.units.end * width);
-        units[first.reads.start * width..][..width].fill(1.0);
+        let [mut units, mut slopes] = [(); 2].map(|()| Aligned::unset(last.units.end * width));
         let features = (first.reads.start + 1) * width..first.reads.end * width;
-        Pass {
-            panel,
-            slopes: Aligned::zeros(units.len()),
-            units,
-            features,
-            outputs: last.units.start * width..last.units.end * width,
-        }
+        let outputs = last.units.start * width..last.units.end * width;
+        units[first.reads.start * width..][..width].fill(1.0);
+        units[features.clone()].fill(0.0);
+        slopes[outputs.start..][..self.gates * width].fill(0.0);
+        Pass { panel, units, slopes, features, outputs }
     }
 
     pub fn forward(&self, weights: &[f32], pass: &mut Pass) {
@@ -182,8 +181,10 @@ impl Network {
     }
 
     /// From the slopes of the outputs to those of the hidden units and the features.
+    #[inline(always)]
     pub fn backward(&self, weights: &[f32], pass: &mut Pass) {
-        pass.slopes[..pass.outputs.start].fill(0.0);
+        // The outputs read all but the first layer.
+        pass.slopes[..self.hidden[0] * pass.panel.width()].fill(0.0);
         for (index, layer) in self.layers().iter().enumerate().rev() {
             let (read, own) = layer.split(pass.panel, &mut pass.slopes);
             if index < 2 {
@@ -191,7 +192,7 @@ impl Network {
                 own.iter_mut().zip(values).for_each(|(slope, value)| *slope *= 1.0 - value * value);
             }
             let transposed = Strided { strides: [1, layer.reads.len()], ..layer.matrix(weights) };
-            pass.panel.combine(transposed, own, read, Finish::Add);
+            pass.panel.combine(transposed, own, read, if index < 2 { Finish::Add } else { Finish::Set });
         }
     }
 
@@ -206,7 +207,7 @@ impl Network {
 
     /// The same derivatives lane by lane: a row for each weight.
     pub fn gradients(&self, pass: &Pass) -> Aligned {
-        let (width, mut all) = (pass.panel.width(), Aligned::zeros(self.weights.len() * pass.panel.width()));
+        let (width, mut all) = (pass.panel.width(), Aligned::unset(self.weights.len() * pass.panel.width()));
         let mut rows = all.chunks_mut(width);
         for layer in self.layers() {
             for slopes in pass.rows(&pass.slopes, &layer.units).chunks(width) {
@@ -221,32 +222,6 @@ impl Network {
             }
         }
         all
-    }
-}
-
-/// Numbers that start on a cache line, so that no vector of them straddles two. That doubles the speed of products.
-pub struct Aligned(Vec<f32>, usize);
-
-impl Aligned {
-    fn zeros(length: usize) -> Self {
-        let mut values = vec![0.0; length + 15];
-        let start = values.as_ptr().align_offset(64).min(15);
-        values.truncate(start + length);
-        Self(values, start)
-    }
-}
-
-impl Deref for Aligned {
-    type Target = [f32];
-
-    fn deref(&self) -> &[f32] {
-        &self.0[self.1..]
-    }
-}
-
-impl DerefMut for Aligned {
-    fn deref_mut(&mut self) -> &mut [f32] {
-        &mut self.0[self.1..]
     }
 }
 

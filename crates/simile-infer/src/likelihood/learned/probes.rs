@@ -22,38 +22,51 @@ pub struct Probe {
     pub asks: Vec<Ask>,
 }
 
-impl Ask {
+/// The same for some rows, with a column for each operand.
+#[derive(Clone, Copy)]
+pub struct Asked<'a> {
+    pub ends: [&'a [f64]; 2],
+    closed: &'a [f64],
+    ln_widths: &'a [f64],
+}
+
+impl<'a> Asked<'a> {
     /// `operands` start at this output's.
-    pub fn read(operands: &[&[f64]], row: usize) -> Self {
-        Self {
-            ends: [operands[0][row], operands[1][row]],
-            closed: operands[2][row],
-            ln_width: operands[3][row],
-        }
+    pub fn new(operands: &[&'a [f64]]) -> Self {
+        Self { ends: [operands[0], operands[1]], closed: operands[2], ln_widths: operands[3] }
     }
 
-    /// Those of every row.
-    pub fn read_all(operands: &[&[f64]]) -> Vec<Self> {
-        let rows = operands[0].iter().zip(operands[1]).zip(operands[2]).zip(operands[3]);
-        rows.map(|(((&lo, &hi), &closed), &ln_width)| Self { ends: [lo, hi], closed, ln_width }).collect()
+    pub fn rows(self) -> usize {
+        self.closed.len()
     }
 
+    pub fn at(self, row: usize) -> Ask {
+        Ask { ends: self.ends.map(|ends| ends[row]), closed: self.closed[row], ln_width: self.ln_widths[row] }
+    }
+
+    pub fn iter(self) -> impl Iterator<Item = Ask> {
+        let rows = self.ends[0].iter().zip(self.ends[1]).zip(self.closed).zip(self.ln_widths);
+        rows.map(|(((&lo, &hi), &closed), &ln_width)| Ask { ends: [lo, hi], closed, ln_width })
+    }
+}
+
+// These have no branches, which rows would take at random.
+impl Ask {
     pub fn includes(&self, side: usize) -> bool {
-        self.closed == 3.0 || self.closed == (side + 1) as f64
+        (self.closed == 3.0) | (self.closed == (side + 1) as f64)
     }
 
     pub fn holds(&self, x: f64) -> bool {
         let [lo, hi] = self.ends;
-        (x > lo || x == lo && self.includes(0)) && (x < hi || x == hi && self.includes(1))
+        ((x > lo) | (x == lo) & self.includes(0)) & ((x < hi) | (x == hi) & self.includes(1))
     }
 
-    /// The same set, measured from `origin`.
-    pub fn less(&self, origin: f64) -> Self {
-        Self { ends: self.ends.map(|end| end - origin), ..*self }
+    pub fn is_point(&self) -> bool {
+        !self.ln_width.is_nan()
     }
 
     pub fn middle(&self) -> f64 {
-        self.ends[0].midpoint(self.ends[1])
+        0.5 * self.ends[0] + 0.5 * self.ends[1]
     }
 }
 
@@ -68,7 +81,7 @@ pub fn probes(term: &LearnedTerm, core: usize, parameters: &[Vec<f64>]) -> Vec<P
                 let probe = |row: usize| Probe {
                     question,
                     inputs: inputs.iter().map(|input| input[row]).collect(),
-                    asks: asks.chunks(4).map(|ask| Ask::read(ask, row)).collect(),
+                    asks: asks.chunks(4).map(|ask| Asked::new(ask).at(row)).collect(),
                 };
                 let all = (0..ln_probabilities.len()).map(probe);
                 found.borrow_mut().extend(all.filter(|probe| probe.inputs.iter().all(|x| x.is_finite())));

@@ -6,14 +6,19 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 use simile_simd::{Intervals, Mixture, Panel};
 
-use super::examples::{Block, totals_of};
+use super::examples::{Block, WIDTH, totals_of};
 use super::network::Network;
+use super::tilts::{Moments, Tilt};
 use crate::math::numeric::{normal_cdf, normal_quantile};
 
 /// Scores are binned up to here, which single precision can still tell from 1.
 const FARTHEST: f64 = 5.0;
 /// Added to both counts of a bin, so that a handful of simulations makes no correction.
 const PRIOR_COUNT: f64 = 10.0;
+/// A bin's tilt is found with those up to this score further out. Those further in would outnumber it.
+const POOLED: f64 = 0.5;
+/// The blocks whose sums are held at once.
+const AT_ONCE: usize = 256;
 /// The points at which a correction is averaged over a row's interval.
 const NODES: usize = 16;
 
@@ -24,22 +29,33 @@ pub struct Frequencies {
     pub classes: Vec<[f64; 2]>,
     /// In even bins of the normal score, of which the outermost are open.
     pub scores: Vec<[f64; 2]>,
+    /// For each class and then each bin, how its departure changes with the features.
+    #[serde(default)]
+    tilts: Vec<Tilt>,
 }
 
 impl Frequencies {
     /// With N simulations, noise in the slope between bins of width h moves a posterior by about √(20 / (N h³))
     /// standard deviations, which these bins hold to 0.025.
-    pub fn count(network: &Network, blocks: &[Block]) -> Self {
+    pub fn count(network: &Network, blocks: &[Block], units: f64) -> Self {
         let simulations: f64 = blocks.iter().map(|block| block.simulations).sum();
         let width = (20.0 / (simulations * 0.025 * 0.025)).cbrt().clamp(0.125, 1.0);
         let bins = if network.components > 0 { 2 * (FARTHEST / width).round() as usize } else { 0 };
-        let mut all = Self { classes: vec![[0.0; 2]; network.gates], scores: vec![[0.0; 2]; bins] };
-        for more in blocks.par_iter().map(|block| all.of(network, block)).collect::<Vec<_>>() {
-            let sums = all.classes.iter_mut().chain(&mut all.scores).flatten();
-            sums.zip(more.classes.iter().chain(&more.scores).flatten())
-                .for_each(|(sum, count)| *sum += count);
+        let mut all = Self { scores: vec![[0.0; 2]; bins], ..Self::default() };
+        let (gates, mut moments) = (network.gates, Moments::new(network.gates + bins, network.features));
+        for blocks in blocks.chunks(AT_ONCE) {
+            let each: Vec<Moments> = blocks.par_iter().map(|block| all.of(network, block)).collect();
+            each.iter().for_each(|more| moments.add(more));
         }
-        all
+        all.classes = (0..gates + bins).map(|place| moments.counts(place)).collect();
+        all.scores = all.classes.split_off(gates);
+        let reach = (POOLED / width) as usize;
+        let outwards = |bin: usize| match 2 * bin < bins {
+            true => gates + bin.saturating_sub(reach)..gates + bin + 1,
+            false => gates + bin..gates + bins.min(bin + reach + 1),
+        };
+        let windows = (0..bins).map(outwards);
+        Self { tilts: moments.tilts((0..gates).map(|class| class..class + 1).chain(windows), units), ..all }
     }
 
     /// The score at the lower edge of a bin, if it were not open.
@@ -47,28 +63,28 @@ impl Frequencies {
         FARTHEST * (2.0 * bin as f64 / self.scores.len() as f64 - 1.0)
     }
 
-    /// The counts of one block, in the same bins.
-    fn of(&self, network: &Network, block: &Block) -> Self {
-        let mut own =
-            Self { classes: vec![[0.0; 2]; self.classes.len()], scores: vec![[0.0; 2]; self.scores.len()] };
+    /// The sums of one block, in the same bins.
+    fn of(&self, network: &Network, block: &Block) -> Moments {
         let mut pass = block.forward(network, &network.weights);
-        let (panel, width) = (pass.panel, pass.panel.width());
-        let ((logits, shape), mut shares) =
+        let panel = pass.panel;
+        let ((logits, shape), mut expected) =
             (pass.outputs().0.split_at_mut(block.counts.len()), block.counts.clone());
-        panel.softmax(logits, &mut shares);
-        let totals = totals_of(&block.counts);
-        for ((class, seen), shares) in
-            own.classes.iter_mut().zip(block.counts.chunks(width)).zip(shares.chunks(width))
-        {
-            let expected = shares.iter().zip(&totals).map(|(share, total)| f64::from(share * total));
-            *class = [seen.iter().copied().map(f64::from).sum(), expected.sum()];
-        }
-        let edges: Vec<f64> = (1..own.scores.len()).map(|bin| normal_cdf(own.edge(bin))).collect();
+        panel.softmax(logits, &mut expected);
         let in_rest = totals_of(&block.weights);
-        for (row, weights) in block.weights.chunks(width).enumerate() {
-            let lower = below(panel, shape, &block.values[row * width..][..width]);
+        let totals = if block.counts.is_empty() { in_rest.clone() } else { totals_of(&block.counts) };
+        expected.iter_mut().zip(totals.iter().cycle()).for_each(|(share, total)| *share *= total);
+
+        let edges: Vec<f64> = (1..self.scores.len()).map(|bin| normal_cdf(self.edge(bin))).collect();
+        for ends in [&[0.0], &edges[..], &[1.0]].concat().windows(2).take(self.scores.len()) {
+            expected.extend(in_rest.iter().map(|count| count * (ends[1] - ends[0]) as f32));
+        }
+        let mut seen = block.counts.clone();
+        seen.resize(expected.len(), 0.0);
+        let in_bins = &mut seen[block.counts.len()..];
+        for (row, weights) in block.weights.chunks(WIDTH).enumerate() {
+            let lower = below(panel, shape, &block.values[row * WIDTH..][..WIDTH]);
             let upper =
-                block.upper.get(row * width..(row + 1) * width).map(|upper| below(panel, shape, upper));
+                block.upper.get(row * WIDTH..(row + 1) * WIDTH).map(|upper| below(panel, shape, upper));
             for (lane, weight) in
                 weights.iter().map(|weight| f64::from(*weight)).enumerate().filter(|own| own.1 > 0.0)
             {
@@ -80,50 +96,48 @@ impl Frequencies {
                 let (mut bin, mut left) = (edges.partition_point(|edge| *edge <= from), weight);
                 while let Some(edge) = edges.get(bin).filter(|edge| **edge < to) {
                     let beyond = weight * (to - edge) / (to - from);
-                    own.scores[bin][0] += left - beyond;
+                    in_bins[bin * WIDTH + lane] += (left - beyond) as f32;
                     (bin, left) = (bin + 1, beyond);
                 }
-                own.scores[bin][0] += left;
+                in_bins[bin * WIDTH + lane] += left as f32;
             }
         }
-        let (total, ends) =
-            (own.scores.iter().map(|bin| bin[0]).sum::<f64>(), [&[0.0], &edges[..], &[1.0]].concat());
-        own.scores
-            .iter_mut()
-            .zip(ends.windows(2))
-            .for_each(|(bin, ends)| bin[1] = total * (ends[1] - ends[0]));
-        own
+        Moments::of(panel, pass.features(), [&seen, &expected], &totals)
     }
 
     /// Corrects the log probabilities of the classes, and those of each lane's interval within the mixture.
     pub fn correct(
         &self,
         panel: Panel,
-        shape: &[f32],
+        (features, shape): (&[f32], &[f32]),
         ends: [&[f32]; 2],
         ln_gates: &mut [f32],
         ln_rest: &mut [f32],
     ) {
         let ln_ratio = |[seen, expected]: &[f64; 2]| ((seen + PRIOR_COUNT) / (expected + PRIOR_COUNT)).ln();
-        let ratios: Vec<f64> = self.classes.iter().map(ln_ratio).collect();
+        let ratios: Vec<f64> = self.classes.iter().chain(&self.scores).map(ln_ratio).collect();
+        let ln_ratio = |place: usize, lane: usize| {
+            let features = features.iter().skip(lane).step_by(panel.width());
+            ratios[place] + self.tilts.get(place).map_or(0.0, |tilt| tilt.at(features))
+        };
         let mut shares = vec![0.0; ln_gates.len()];
-        for (lanes, ratio) in ln_gates.chunks_mut(panel.width()).zip(ratios) {
-            lanes.iter_mut().for_each(|ln| *ln += ratio as f32);
+        for (class, lanes) in ln_gates.chunks_mut(panel.width()).enumerate() {
+            (0..).zip(lanes).for_each(|(lane, ln)| *ln += ln_ratio(class, lane) as f32);
         }
         panel.softmax(ln_gates, &mut shares);
         if shape.is_empty() {
             return;
         }
-        let (ratios, last): (Vec<f64>, usize) =
-            (self.scores.iter().map(ln_ratio).collect(), self.scores.len() - 1);
-        let ln_at = |probability: f64| {
-            let score = normal_quantile(probability.clamp(1e-9, 1.0 - 1e-9));
-            let place = ((score / FARTHEST + 1.0) * 0.5 * ratios.len() as f64 - 0.5).clamp(0.0, last as f64);
-            let bin = (place as usize).min(last - 1);
-            ratios[bin] + (place - bin as f64) * (ratios[bin + 1] - ratios[bin])
-        };
-        let [lower, upper] = ends.map(|ends| below(panel, shape, ends));
-        for ((ln, lower), upper) in ln_rest.iter_mut().zip(lower).zip(upper) {
+        let ([lower, upper], bins) = (ends.map(|ends| below(panel, shape, ends)), self.scores.len());
+        for (lane, ((ln, lower), upper)) in ln_rest.iter_mut().zip(lower).zip(upper).enumerate() {
+            let ln_at = |probability: f64| {
+                let score = normal_quantile(probability.clamp(1e-9, 1.0 - 1e-9));
+                let place =
+                    ((score / FARTHEST + 1.0) * 0.5 * bins as f64 - 0.5).clamp(0.0, (bins - 1) as f64);
+                let bin = (place as usize).min(bins - 2);
+                let [below, above] = [bin, bin + 1].map(|bin| ln_ratio(self.classes.len() + bin, lane));
+                below + (place - bin as f64) * (above - below)
+            };
             let nodes = if upper - lower > 0.1 * lower.min(1.0 - upper) { NODES } else { 1 };
             let at = |node: usize| ln_at(lower + (upper - lower) * (node as f64 + 0.5) / nodes as f64).exp();
             // The bulk's own corrections add up to nothing, so its probability changes as what it leaves out does.

@@ -90,15 +90,17 @@ impl Rest {
             let inputs = (0..cases.first()?.inputs.len()).map(Atom::Input);
             best_edge(cases, inputs, fit + WORTH_A_BEND).or_else(|| best_edge(cases, fixed.into_iter(), fit))
         };
-        // On a log scale, the steps near zero may be wide though the others are fine.
-        let slopes = mean(&values.iter().map(|x| warp.at(*x).1.powi(2)).collect::<Vec<_>>()).sqrt();
-        let stretch = slopes * robust_sd(&values) / robust_sd(&sorted(values.iter().map(|x| warp.at(*x).0)));
+        let is_coarse = lattice.is_some_and(|lattice| are_coarse(lattice.unit, &values, warp));
+        let has_fine_steps = |edge: &Edge| {
+            let distances = || sorted(cases.iter().map(|case| distance(case, edge.place)));
+            !lattice.is_some_and(|lattice| are_coarse(lattice.unit, &distances(), edge.warp))
+        };
         let widths = recorded.iter().map(|ask| ask.ends[1] - ask.ends[0]);
         Self {
             warp,
-            edge: (may_have_edge && lattice.is_none()).then(edge).flatten(),
+            edge: (may_have_edge && !is_coarse).then(edge).flatten().filter(has_fine_steps),
             steps: lattice.map(|lattice| [lattice.origin, lattice.unit]),
-            is_coarse: steps < FINE_STEPS * stretch.max(1.0),
+            is_coarse,
             holds_data: !asks.are_moving && (steps < FEWEST_STEPS || lattice.is_some_and(is_on)),
             window: None,
             resolution: if lattice.is_some() || recorded.is_empty() { 0.0 } else { median(widths) },
@@ -116,12 +118,24 @@ impl Rest {
     }
 }
 
+/// Whether steps of this size are too wide for some sorted values to be taken as continuous. On a log scale, those near
+/// zero may be wide though the others are fine.
+fn are_coarse(unit: f64, values: &[f64], warp: Warp) -> bool {
+    let slope = mean(&values.iter().map(|x| warp.at(*x).1.powi(2)).collect::<Vec<_>>()).sqrt();
+    let warped = robust_sd(&sorted(values.iter().map(|x| warp.at(*x).0))) / slope;
+    values.first().is_some_and(|least| !warp.base.holds(*least))
+        || robust_sd(values).min(warped) < FINE_STEPS * unit
+}
+
+fn distance(case: &Case, edge: Atom) -> f64 {
+    case.value - edge.value(|index| case.inputs[index])
+}
+
 /// The best of some places that lie below every value, if its fit is better than `least`.
 fn best_edge(cases: &[&Case], places: impl Iterator<Item = Atom>, least: f64) -> Option<Edge> {
     let fitted = |place: Atom| {
-        let distance = |case: &&Case| case.value - place.value(|index| case.inputs[index]);
-        cases.iter().all(|case| distance(case) >= 0.0).then_some(())?;
-        let moved = cases.iter().map(|case| Case { value: distance(case), ..**case });
+        cases.iter().all(|case| distance(case, place) >= 0.0).then_some(())?;
+        let moved = cases.iter().map(|case| Case { value: distance(case, place), ..**case });
         // A distance may be lost in the rounding of a sum.
         let moved: Vec<Case> = moved.filter(|case| case.value > 0.0).collect();
         let (fit, warp) = best_warp(&moved.iter().collect::<Vec<_>>(), &[], [Base::Log(0.0)].into_iter());
@@ -141,7 +155,8 @@ fn lower_edge(values: &[f64]) -> Option<f64> {
 }
 
 /// The one under which the residuals of a straight fit are most nearly normal, as Box and Cox (1964) choose a power.
-/// It comes after its fit. A squashed one is centred on the data if there are enough, since the simulations may be nearly all far from them.
+/// It comes after its fit. A squashed one is centred on the data if there are enough, since the simulations may be nearly
+/// all far from them.
 fn best_warp(cases: &[&Case], recorded: &[&Ask], bases: impl Iterator<Item = Base>) -> (f64, Warp) {
     const ENOUGH: usize = 4000;
     let cases: Vec<&Case> = cases.iter().step_by(cases.len().div_ceil(ENOUGH).max(1)).copied().collect();

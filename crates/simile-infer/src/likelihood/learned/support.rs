@@ -4,7 +4,7 @@ use rand::Rng as _;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
-use super::probes::Ask;
+use super::probes::{Ask, Asked};
 use super::rest::{Rest, window};
 use super::warp::robust_sd;
 use crate::likelihood::counted::cells::Lattice;
@@ -67,6 +67,19 @@ impl Atom {
             Self::Input(index) => input(index),
             Self::Other => f64::NAN,
         }
+    }
+
+    /// Whether each row's set holds it. Empty if none can.
+    #[inline(always)]
+    pub(super) fn is_held(self, asks: Asked, inputs: &[&[f64]]) -> Vec<bool> {
+        let mut found = vec![false; if self == Self::Other { 0 } else { asks.rows() }];
+        let rows = found.iter_mut().zip(asks.iter());
+        match self {
+            Self::At(x) => rows.for_each(|(own, ask)| *own = ask.holds(x)),
+            Self::Input(index) => rows.zip(inputs[index]).for_each(|((own, ask), x)| *own = ask.holds(*x)),
+            Self::Other => {}
+        }
+        found
     }
 }
 
@@ -179,17 +192,23 @@ impl Support {
     }
 
     /// The same for the middles of some sets, as columns. Returns the slopes of the last, if it has any.
+    #[inline(always)]
     pub fn tell_values(
         &self,
-        classes: &[usize],
-        asks: &[Ask],
+        asks: Asked,
+        inputs: &[&[f64]],
         columns: &mut Vec<Vec<f64>>,
     ) -> Option<Vec<f64>> {
+        let mut classes = vec![self.atoms.len(); asks.rows()];
+        for (class, atom) in self.atoms.iter().enumerate().rev() {
+            let rows = classes.iter_mut().zip(atom.is_held(asks, inputs));
+            rows.for_each(|(own, is_held)| *own = if is_held { class } else { *own });
+        }
         columns.extend(self.flagged().map(|own| classes.iter().map(|class| flag(own, *class)).collect()));
         let (warp, mut values) =
-            (self.rest.as_ref()?.warp, asks.iter().map(Ask::middle).collect::<Vec<f64>>());
+            (self.rest.as_ref()?.warp, asks.iter().map(|ask| ask.middle()).collect::<Vec<f64>>());
         let mut slopes = warp.at_all(&mut values);
-        for ((x, slope), class) in values.iter_mut().zip(&mut slopes).zip(classes) {
+        for ((x, slope), class) in values.iter_mut().zip(&mut slopes).zip(&classes) {
             (*x, *slope) =
                 if *class == self.atoms.len() { cut_off((*x, *slope), REACH.0) } else { (0.0, 0.0) };
         }

@@ -1,7 +1,7 @@
 //! A monotone map that makes values roughly standard normal.
 
 use serde::{Deserialize, Serialize};
-use simile_simd::{Isa, Panel};
+use simile_simd::Function;
 
 use crate::math::numeric::{mean, quantile, variance};
 
@@ -77,8 +77,9 @@ impl Warp {
     }
 
     /// Replaces each of some numbers with its value, and returns the slopes. As [`Warp::at`], with vector logs.
+    #[inline(always)]
     pub fn at_all(&self, values: &mut [f64]) -> Vec<f64> {
-        let (panel, inverse) = (Panel::holding(1, Isa::chosen()), self.scale.recip());
+        let inverse = self.scale.recip();
         let mut slopes = vec![inverse; values.len()];
         let each = values.iter_mut().zip(&mut slopes);
         match self.base {
@@ -92,7 +93,7 @@ impl Warp {
             }),
         }
         if self.base != Base::Line {
-            panel.logs(values);
+            Function::Log.of_all(values);
         }
         values.iter_mut().for_each(|x| *x = (*x - self.centre) * inverse);
         if self.is_squashed {
@@ -102,7 +103,7 @@ impl Warp {
                 z.abs() + root
             };
             let mut sizes: Vec<f64> = values.iter().zip(&mut slopes).map(grown).collect();
-            panel.logs(&mut sizes);
+            Function::Log.of_all(&mut sizes);
             values.iter_mut().zip(sizes).for_each(|(z, size)| *z = size.copysign(*z));
         }
         slopes
