@@ -46,29 +46,28 @@ def peer(python: str, *arguments: str) -> Any:
     )
 
 
-def beside_numpyro(simile: str, python: str) -> None:
-    ours, theirs = fit(simile, EXAMPLES / "decisions", SEED), peer(python, "wiener")
-    print_header("`decisions`", "CPU s", "ESS", "CPU s for 1,000", "Simulations", "Error", "Peak MB")
-    size, found = least_ess(ours), ours.summary
-    figures = (found["simulations"], error("decisions", found["parameters"]), ours.megabytes)
-    print_row("SimILE", ours.cpu_seconds, size, 1000 * ours.cpu_seconds / size, *figures)
-    print_row(
-        "NumPyro",
-        theirs["cpu_seconds"],
-        theirs["ess"],
-        1000 * theirs["cpu_seconds"] / theirs["ess"],
-        "",
-        "",
-        "",
-    )
+def beside_numpyro(simile: str, python: str, seeds: range) -> None:
+    print_header("`decisions`", "Seed", "CPU s", "ESS", "CPU s for 1,000", "Simulations", "Error", "Peak MB")
+    for seed in map(str, seeds):
+        ours, theirs = fit(simile, EXAMPLES / "decisions", ["--seed", seed]), peer(python, "wiener", seed)
+        size, found = least_ess(ours), ours.summary
+        figures = (found["simulations"], error("decisions", found["parameters"]), ours.megabytes)
+        print_row("SimILE", seed, ours.cpu_seconds, size, 1000 * ours.cpu_seconds / size, *figures)
+        seconds, size = theirs["cpu_seconds"], theirs["ess"]
+        print_row("NumPyro", seed, seconds, size, 1000 * seconds / size, "", "", "")
 
 
-def beside_sbi(simile: str, python: str) -> None:
-    print_header("`indirect`", "CPU s", "Error")
+def beside_sbi(simile: str, python: str, seeds: range) -> None:
+    print_header("`indirect`", "Seed", "CPU s", "Error", "Trusted")
     flags = ["--method", "learned", "--no-solve", "--budget", str(SIMULATIONS), "--ess", "4000"]
-    ours, theirs = fit(simile, EXAMPLES / "indirect", flags + SEED), peer(python, "sbi", str(SIMULATIONS))
-    print_row("SimILE", ours.cpu_seconds, error("indirect", ours.summary["parameters"]))
-    print_row("sbi", theirs["cpu_seconds"], error("indirect", theirs["parameters"]))
+    for seed in map(str, seeds):
+        ours = fit(simile, EXAMPLES / "indirect", [*flags, "--seed", seed])
+        found = ours.summary
+        print_row(
+            "SimILE", seed, ours.cpu_seconds, error("indirect", found["parameters"]), str(found["trusted"])
+        )
+        theirs = peer(python, "sbi", seed, str(SIMULATIONS))
+        print_row("sbi", seed, theirs["cpu_seconds"], error("indirect", theirs["parameters"]), "")
 
 
 def simulated(simile: str, name: str, size: tuple[int, int], flags: list[str]) -> Fit:
@@ -116,10 +115,12 @@ def main() -> None:
     parser.add_argument("simile")
     parser.add_argument("--part", action="append", choices=parts)
     parser.add_argument("--python", default=sys.executable, help="the interpreter that has the peers")
+    parser.add_argument("--seeds", type=int, default=3, help="how many, beside the peers")
     given = parser.parse_args()
     for part in given.part or parts:
         if part in ("numpyro", "sbi"):
-            (beside_numpyro if part == "numpyro" else beside_sbi)(given.simile, given.python)
+            beside = beside_numpyro if part == "numpyro" else beside_sbi
+            beside(given.simile, given.python, range(1, given.seeds + 1))
         else:
             (beside_counting if part == "counting" else growth)(given.simile)
 

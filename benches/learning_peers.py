@@ -1,6 +1,6 @@
 """The peers of a learned fit. Each prints its CPU seconds and its result as JSON.
 
-usage: python benches/learning_peers.py wiener | sbi SIMULATIONS
+usage: python benches/learning_peers.py wiener SEED | sbi SEED SIMULATIONS
 
 `wiener` fits `decisions` with NumPyro and the exact density: four chains of 500 draws after 300 of warm-up,
 not counting its compile time. `sbi` fits `indirect` by neural likelihood estimation with a spline flow,
@@ -10,7 +10,9 @@ the answer. Only its simulation and training are timed, and its posterior is the
 
 import json
 import math
+import os
 import sys
+import tempfile
 import time
 from typing import Any
 
@@ -32,7 +34,7 @@ def wiener_density(time: Any, drift: Any, gap: Any) -> Any:
     return jnp.where(time > 1e-4, standard * jnp.exp(-drift * gap / 2 - drift**2 * time / 2) / gap**2, 0.0)
 
 
-def wiener() -> dict[str, float]:
+def wiener(seed: int) -> dict[str, float]:
     import jax
     import jax.numpy as jnp
     import numpyro
@@ -63,16 +65,16 @@ def wiener() -> dict[str, float]:
 
     jax.config.update("jax_platforms", "cpu")
     kernel = numpyro.infer.NUTS(model, init_strategy=numpyro.infer.init_to_median())
-    return timed_chains(kernel, (CHAINS, WARMUP, DRAWS), 1)[0]
+    return timed_chains(kernel, (CHAINS, WARMUP, DRAWS), seed)[-1]
 
 
-def sbi(simulations: int) -> dict[str, Any]:
+def sbi(seed: int, simulations: int) -> dict[str, Any]:
     import torch
     from sbi.inference import NLE
 
-    torch.manual_seed(1)
+    torch.manual_seed(seed)
     torch.set_num_threads(1)
-    exact, rng = expected("indirect"), np.random.default_rng(1)
+    exact, rng = expected("indirect"), np.random.default_rng(seed)
     lo, hi = (
         np.array(
             [
@@ -108,4 +110,8 @@ def sbi(simulations: int) -> dict[str, Any]:
 
 
 if __name__ == "__main__":
-    print("\n" + json.dumps(wiener() if sys.argv[1] == "wiener" else sbi(int(sys.argv[2]))))
+    numbers = map(int, sys.argv[2:])
+    # sbi leaves its logs in the working folder.
+    with tempfile.TemporaryDirectory() as scratch:
+        os.chdir(scratch)
+        print("\n" + json.dumps(wiener(*numbers) if sys.argv[1] == "wiener" else sbi(*numbers)))
