@@ -89,6 +89,20 @@ impl Op {
         use BinaryOp::{Eq, Greater, GreaterEq, Less, LessEq, NotEq};
         matches!(self, Self::Binary(Less | LessEq | Greater | GreaterEq | Eq | NotEq))
     }
+
+    /// Whether it gives only 0, 1 or NaN.
+    fn is_test(self) -> bool {
+        self.is_comparison() || self.tests() > 0 && self != Self::Select
+    }
+
+    /// How many of its first operands are taken as tests.
+    fn tests(self) -> usize {
+        match self {
+            Self::Select | Self::Unary(UnaryOp::Not) => 1,
+            Self::Binary(BinaryOp::And | BinaryOp::Or) => 2,
+            _ => 0,
+        }
+    }
 }
 
 macro_rules! shorthands {

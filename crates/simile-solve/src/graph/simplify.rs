@@ -1,7 +1,7 @@
 //! Rules that make an expression cheaper, or keep its digits in the tails.
 
 use simile_model::BinaryOp::{self, Add, And, Div, Max, Min, Mul, Or, Pow, Sub};
-use simile_model::UnaryOp::{Abs, Exp, InvLogit, Log, Log1p, Neg, NormalCdf, Not, Sqrt};
+use simile_model::UnaryOp::{Abs, Exp, InvLogit, Log, Log1p, Neg, NormalCdf, Sqrt};
 use simile_model::{Domain, Family, UnaryOp};
 
 use super::{Graph, Id, Op};
@@ -17,6 +17,13 @@ impl Graph {
         }
         if let Some(values) = operands.iter().map(|&id| self.constant(id)).collect::<Option<Vec<f64>>>() {
             return Some(self.number(tape::fold(op, &values)));
+        }
+        // A random number that stands for a test is compared with zero, so that the rules for choices see it.
+        let is_number = |&id: &Id| self[id].is_random && !self[id].op.is_test();
+        if let Some(place) = operands[..op.tests()].iter().position(is_number) {
+            let mut operands = operands.to_vec();
+            operands[place] = self.with(BinaryOp::NotEq, operands[place], 0.0);
+            return Some(self.apply(op, &operands));
         }
         match (op, operands) {
             (Op::Unary(op), &[x]) => self.simpler_unary(op, x),
@@ -91,6 +98,22 @@ impl Graph {
             (And, Some(0.0), _) | (And, _, Some(0.0)) => Some(self.number(0.0)),
             (Or, Some(x), _) | (Or, _, Some(x)) if is_true(x) => Some(self.number(1.0)),
             (Min | Max, ..) if a == b => Some(a),
+            _ => self.cancelled(op, a, b),
+        }
+    }
+
+    /// A sum without a random term that it both adds and takes away, as `y + k * (u - y)` does where `k` is 1.
+    fn cancelled(&mut self, op: BinaryOp, a: Id, b: Id) -> Option<Id> {
+        // The other side of a difference that has the term on this one.
+        let other = |difference: Id, side: usize, term: Id| {
+            let node = &self[difference];
+            (node.op == Op::Binary(Sub) && node.operands[side] == term && self[term].is_random)
+                .then(|| node.operands[1 - side])
+        };
+        match op {
+            Add => other(b, 1, a).or_else(|| other(a, 1, b)),
+            Sub if a == b && self[a].is_random => Some(self.number(0.0)),
+            Sub => other(b, 0, a),
             _ => None,
         }
     }
@@ -100,14 +123,14 @@ impl Graph {
         match op {
             Op::Const(bits) => f64::from_bits(bits).is_sign_positive(),
             Op::Input { is_positive, .. } => is_positive,
-            Op::Unary(Abs | Exp | Sqrt | InvLogit | NormalCdf | Not) | Op::Binary(And | Or) => true,
+            Op::Unary(Abs | Exp | Sqrt | InvLogit | NormalCdf) => true,
             Op::Guard(domain) => domain != Domain::Real || all(operands),
             Op::Binary(Add | Mul | Div | Min) => all(operands),
             Op::Binary(Max) => all(&operands[..1]) || all(&operands[1..]),
             Op::Binary(Pow) => all(&operands[..1]),
             Op::Select => all(&operands[1..]),
             Op::Draw(_, family) => crate::standard::is_not_negative(family),
-            op => op.is_comparison(),
+            op => op.is_test(),
         }
     }
 }

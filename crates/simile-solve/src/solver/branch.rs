@@ -1,7 +1,5 @@
 //! Choices: the probability of an event as a sum over the ways in which one of them can go.
 
-use simile_model::{BinaryOp, UnaryOp};
-
 use super::invert::in_pieces;
 use super::{Event, Order, Solved, Solver};
 use crate::graph::{Id, Op};
@@ -45,20 +43,12 @@ impl Solver<'_> {
 
     fn choice_at(&mut self, id: Id) -> Option<Choice> {
         let g = &mut *self.g;
-        let (op, mut operands) = (g[id].op, g[id].operands.clone());
-        let tests = match op {
-            Op::Choice(_) => return operands.iter().all(|&x| !g[x].is_random).then_some(Choice::Outcome(id)),
-            Op::Select if !g[operands[0]].is_random => {
-                return Some(Choice::Known { test: operands[0], reader: id });
-            }
-            Op::Select | Op::Unary(UnaryOp::Not) => 1,
-            Op::Binary(BinaryOp::And | BinaryOp::Or) => 2,
-            _ if op.is_comparison() => return Some(Choice::Comparison(id)),
-            _ => return in_pieces(g, id).map(|pieces| Choice::Rewrite(id, pieces)),
-        };
-        // A number stands where a test belongs.
-        operands[..tests].iter_mut().for_each(|test| *test = g.with(BinaryOp::NotEq, *test, 0.0));
-        Some(Choice::Rewrite(id, g.apply(op, &operands)))
+        match (g[id].op, &g[id].operands[..]) {
+            (Op::Choice(_), shares) => shares.iter().all(|&x| !g[x].is_random).then_some(Choice::Outcome(id)),
+            (Op::Select, &[test, ..]) if !g[test].is_random => Some(Choice::Known { test, reader: id }),
+            (op, _) if op.is_comparison() => Some(Choice::Comparison(id)),
+            _ => in_pieces(g, id).map(|pieces| Choice::Rewrite(id, pieces)),
+        }
     }
 
     pub(super) fn branches(&mut self, event: &Event, choice: Choice) -> Solved {

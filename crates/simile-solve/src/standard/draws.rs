@@ -58,6 +58,7 @@ pub fn draw(g: &mut Graph, number: usize, family: Family, arguments: &[Id]) -> I
             let z = standard(g, family, &[ratio]);
             g.mul(z, mean)
         }
+        F::Binomial if g.constant(a) == Some(1.0) => draw(g, number, F::Bernoulli, &[b]),
         F::Beta | F::Binomial | F::NegBinomial | F::Poisson => {
             let domains: &[_] = match family {
                 F::Beta => &[Positive, Positive],
