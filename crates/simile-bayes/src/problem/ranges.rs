@@ -33,13 +33,14 @@ impl Problem {
                         return Err(FitError::Stopped);
                     }
                     let seed = stream.child(index).child(number).child(draw).seed();
-                    let most = usize::try_from(left.load(Relaxed)).unwrap_or(usize::MAX);
-                    let request = Request::new(parameters, &group.given, most, seed);
+                    let request = Request::new(parameters, &group.given, 0, seed);
                     let (is_rare, spent) =
-                        simulator.is_rare(&request).map_err(|error| FitError::Simulator {
-                            what: format!("`{}`", rows.name),
-                            at: fitted.describe(parameters),
-                            source: error.into(),
+                        simulator.is_rare(&request, left.load(Relaxed)).map_err(|error| {
+                            FitError::Simulator {
+                                what: format!("`{}`", rows.name),
+                                at: fitted.describe(parameters),
+                                source: error.into(),
+                            }
                         })?;
                     left.fetch_sub(spent as u64, Relaxed);
                     let Some(is_rare) = is_rare else {

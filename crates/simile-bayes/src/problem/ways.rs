@@ -14,7 +14,6 @@ use crate::{Problem, Result};
 /// A formula gives a start no hint where it is zero, while simulations do. So a term is solved only if this many of
 /// so many draws from the prior allow its rows, which a search of some thousands then meets too.
 const POSSIBLE_DRAWS: (usize, usize) = (3, 600);
-const IMPOSSIBLE: &str = "nearly all of the prior gives some row no probability at all";
 
 #[derive(Clone)]
 pub(crate) enum Way {
@@ -23,9 +22,26 @@ pub(crate) enum Way {
     /// With how its rows were read.
     Solved(Arc<Formula>, Vec<Choice>),
     /// With the reason, if solving was allowed.
-    Simulated(Option<String>),
+    Simulated(Option<Unsolved>),
     /// With the reason, and how its rows were read.
     Learned(LearnedTerm, String, Vec<Choice>),
+}
+
+#[derive(Clone)]
+pub(crate) struct Unsolved {
+    why: String,
+    /// Whether a part of the body is in the way, so that the rest can still be solved.
+    has_core: bool,
+}
+
+impl Unsolved {
+    fn whole(why: &str) -> Self {
+        Self { why: why.to_owned(), has_core: false }
+    }
+
+    fn core(Core { line, why }: Core) -> Self {
+        Self { why: format!("line {line} cannot be solved: {why}"), has_core: true }
+    }
 }
 
 pub(crate) struct Formula(pub Likelihood);
@@ -47,7 +63,7 @@ impl Way {
         if term.is_exact() {
             return core.map_or(Ok(("exact", None)), |core| Err(unknown_distribution(model, term, &core)));
         }
-        let why = unsolvable(term).or_else(|| core.map(in_the_way));
+        let why = unsolvable(term).or_else(|| core.map(Unsolved::core)).map(|unsolved| unsolved.why);
         Ok((if why.is_some() { "counted" } else { "solved" }, why))
     }
 
@@ -71,7 +87,7 @@ impl Way {
 
     pub fn why_simulated(&self) -> Option<String> {
         match self {
-            Self::Simulated(why) => why.clone(),
+            Self::Simulated(unsolved) => unsolved.as_ref().map(|own| own.why.clone()),
             Self::Learned(_, why, _) => Some(why.clone()),
             Self::Exact(_) | Self::Solved(..) => None,
         }
@@ -91,30 +107,26 @@ impl Way {
             Self::Learned(_, why, readings) => {
                 [choice(why)].into_iter().chain(readings.iter().cloned()).collect()
             }
-            Self::Simulated(Some(why)) => vec![choice(why)],
+            Self::Simulated(Some(unsolved)) => vec![choice(&unsolved.why)],
             Self::Exact(_) | Self::Simulated(None) => Vec::new(),
         }
     }
 }
 
 /// Why a `simulate` term is simulated whatever its body holds.
-fn unsolvable(term: &Term) -> Option<String> {
+fn unsolvable(term: &Term) -> Option<Unsolved> {
     let why = match term.law {
         Law::External => "its simulator is external",
         _ if !term.summaries.is_empty() => "it has `summaries`",
         _ if term.cells != Cells::Unspecified => "it asks for cells, with `intervals` or `width`",
         _ => return None,
     };
-    Some(why.to_owned())
+    Some(Unsolved::whole(why))
 }
 
 fn unknown_distribution(model: &crate::Model, term: &Term, core: &Core) -> crate::Error {
     let message = format!("this cannot be solved: {}", core.why);
     model.error(term.span, message, "write it as a `simulate` term, which can be counted")
-}
-
-fn in_the_way(Core { line, why }: Core) -> String {
-    format!("line {line} cannot be solved: {why}")
 }
 
 impl Problem {
@@ -143,11 +155,10 @@ impl Problem {
         let dearness = (settings.method == Method::Auto).then(|| self.dearness(&ways, settings)).flatten();
         let learned = |(index, way): (usize, Way)| {
             let Way::Simulated(unsolved) = way else { return Ok(way) };
-            // A term that was kept from being solved must not be solved by way of having no core.
-            let is_kept = unsolved.as_deref() == Some(IMPOSSIBLE)
-                || unsolvable(&self.model.checked.terms[index]).is_some();
-            let (term, readings) = self.learned_term(index, settings.solve && !is_kept)?;
-            let reasons: Vec<String> = unsolved.into_iter().chain(dearness.clone()).collect();
+            let (term, readings) =
+                self.learned_term(index, unsolved.as_ref().is_some_and(|own| own.has_core))?;
+            let reasons: Vec<String> =
+                unsolved.map(|own| own.why).into_iter().chain(dearness.clone()).collect();
             let why = if reasons.is_empty() { "it was asked for".to_owned() } else { reasons.join("; and ") };
             Ok(Way::Learned(term, why, readings))
         };
@@ -187,7 +198,7 @@ impl Problem {
             let (rows, readings) = self.rows_as_recorded(index)?;
             Ok(match formula(rows) {
                 Ok(formula) => Way::Solved(formula, readings),
-                Err(core) => Way::Simulated(Some(in_the_way(core))),
+                Err(core) => Way::Simulated(Some(Unsolved::core(core))),
             })
         };
         let mut ways = checked.terms.iter().enumerate().map(way).collect::<Result<Vec<_>>>()?;
@@ -250,7 +261,8 @@ impl Problem {
                 self.prior_draws().take(tries).filter(|draw| formula.0.log_likelihood(draw).is_finite());
             if possible.nth(wanted - 1).is_none() {
                 drop(possible);
-                *way = Way::Simulated(Some(IMPOSSIBLE.to_owned()));
+                let why = "nearly all of the prior gives some row no probability at all";
+                *way = Way::Simulated(Some(Unsolved::whole(why)));
             }
         }
     }
