@@ -12,9 +12,9 @@ mod verdict;
 
 pub use exec::{
     About, BoxError, CentredPass, CentredPrior, Choice, Column, Core, ExactTerm, FitError, Grid, Group, Host,
-    Job, Journal, Learnable, LearnedTerm, Likelihood, MAX_STEPS, Oracle, Order, Output, Pace, Parcel, Points,
-    Prior, Problem, Progress, Question, Request, Row, Runner, SimulatedTerm, Simulator, SimulatorError,
-    Supply, Value, joined, run_here,
+    Job, Journal, Learnable, LearnedTerm, Likelihood, MAX_STEPS, MassTest, Oracle, Order, Output, Pace,
+    Parcel, Points, Prior, Problem, Progress, Question, Request, Row, Runner, SimulatedTerm, Simulator,
+    SimulatorError, Supply, Value, joined, keep, run_here,
 };
 pub use fit::{
     CellCount, Checkpoint, EmulatorChecks, Fit, Format1, LearningChecks, LikelihoodAt,

@@ -17,7 +17,7 @@ mod standard;
 mod statements;
 mod tape;
 
-pub use cores::{About, Cores, Cut, Given, NO_ORACLE, Oracle, Piece, Question};
+pub use cores::{About, Cores, Cut, Given, MassTest, NO_ORACLE, Oracle, Piece, Question};
 pub use likelihood::{Likelihood, core_of};
 pub use prior::{PriorGradient, PriorPass};
 pub use rows::{Rows, Seen};

@@ -3,10 +3,10 @@
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use simile_model::{Law, Model, Priors, Term};
+use simile_model::{BinaryOp, Law, Model, Priors, Term};
 
 use crate::body::{self, Outputs};
-use crate::cores::{Cores, Cut, Given, NO_ORACLE, Oracle};
+use crate::cores::{Cores, Cut, Given, MassTest, NO_ORACLE, Oracle};
 use crate::graph::{Graph, Id, Op};
 use crate::inputs;
 use crate::rows::{self, Form, Rows, Seen};
@@ -17,6 +17,9 @@ use crate::tape::{Scratch, Store, Tape, data_operands};
 const BLOCK: usize = 256;
 /// Rows are parted by the branches that their data take until there are this many parts.
 const MOST_PARTS: usize = 32;
+/// The least log probability by which a learned row is divided for its `in` range: a hundred in a billion simulations. Beyond
+/// it both are guesses, and their ratio could make any data seem likely.
+const LN_RAREST_RANGE: f64 = -16.0;
 
 thread_local! {
     static SCRATCH: RefCell<Scratch> = RefCell::default();
@@ -29,6 +32,8 @@ pub struct Likelihood {
     /// For each row, the first that equals it.
     firsts: Vec<usize>,
     pub cores: Cores,
+    /// If it has cores: for each column and distinct row, the log of the width by which the probability is divided.
+    ln_widths: Vec<Vec<f64>>,
 }
 
 /// Distinct rows that share one expression.
@@ -77,10 +82,15 @@ impl Likelihood {
         let distinct = (0..rows.len()).filter(|&row| firsts[row] == row && counts[row] > 0.0).collect();
         let mut builder = Builder { g: Graph::default(), store: Store::default(), counts, parts: Vec::new() };
         let (expressions, cores) = builder.expressions((model, priors, term), &rows, distinct, cut)?;
-        for (root, rows) in expressions {
+        let mut ln_widths = vec![vec![0.0; rows.len()]; if cut.is_some() { rows.seen.len() } else { 0 }];
+        for Expression { root, ln_widths: own, rows } in expressions {
+            for (all, own) in ln_widths.iter_mut().zip(own) {
+                let values = builder.store.evaluate(&builder.g, &[own], &rows).concat();
+                rows.iter().zip(values).for_each(|(&row, value)| all[row] = value);
+            }
             builder.specialise(root, rows, &mut 1);
         }
-        Ok(Self { parts: builder.parts, firsts, cores })
+        Ok(Self { parts: builder.parts, firsts, cores, ln_widths })
     }
 
     /// Minus infinity where the result is not finite.
@@ -111,6 +121,26 @@ impl Likelihood {
             }
         });
         self.firsts.iter().map(|&first| finite(values[first])).collect()
+    }
+
+    /// For each row, the log of the widths by which that was divided for values that lie on a point mass of a core, as
+    /// only the oracle can know. Such a row is one whose likelihood changes with the answers about point masses.
+    pub fn ln_widths_on_masses(&self, parameters: &[f64], has_mass: MassTest) -> Vec<f64> {
+        let mut sums = vec![0.0; self.firsts.len()];
+        for (column, ln_widths) in self.ln_widths.iter().enumerate() {
+            let [plain, raised] = [0.0, 100.0].map(|on_mass| {
+                self.pointwise_asking(parameters, &|number, operands, ln, _| {
+                    for (row, ln) in ln.iter_mut().enumerate() {
+                        let is_on_mass = self.cores.is_on_mass((number, column), operands, row, has_mass);
+                        *ln = if is_on_mass { on_mass } else { 0.0 };
+                    }
+                })
+            });
+            for row in (0..sums.len()).filter(|&row| raised[row] > plain[row]) {
+                sums[row] += ln_widths[self.firsts[row]];
+            }
+        }
+        sums
     }
 
     /// The log likelihood of a term with cores, whose derivatives are added to any `slopes`.
@@ -159,8 +189,13 @@ pub fn core_of(model: &Model, term: &Term) -> Option<Core> {
     Some(obstacle.core(&g, &outputs.sources, model))
 }
 
-/// Each with the rows that it serves.
-type Expressions = Vec<(Id, Vec<usize>)>;
+/// The log likelihood of some rows.
+struct Expression {
+    root: Id,
+    /// What has been taken from it for each column, to put it on the scale of a density.
+    ln_widths: Vec<Id>,
+    rows: Vec<usize>,
+}
 
 struct Builder {
     g: Graph,
@@ -178,17 +213,15 @@ impl Builder {
         rows: &Rows,
         distinct: Vec<usize>,
         cut: Option<(&Cut, Peeling)>,
-    ) -> Result<(Expressions, Cores), Core> {
+    ) -> Result<(Vec<Expression>, Cores), Core> {
         let Self { g, store, .. } = self;
         let given: Vec<Id> = rows.given.iter().map(|column| store.column(g, column.clone())).collect();
         let mut sets: Vec<Set> = (0..rows.seen.len()).map(|column| rows.set(g, store, column)).collect();
         if let Law::LogDensity(formula) = &term.law {
             let inputs = inputs::declarations(g, store, priors, formula.inputs(), rows.levels.clone());
             let columns: Vec<Id> = sets.iter().map(|set| set.edges[0]).chain(given).collect();
-            return Ok((
-                vec![(inputs::formula(g, formula, &inputs, &columns)[0], distinct)],
-                Cores::default(),
-            ));
+            let root = inputs::formula(g, formula, &inputs, &columns)[0];
+            return Ok((vec![Expression { root, ln_widths: Vec::new(), rows: distinct }], Cores::default()));
         }
         let (outputs, has_body) = if let Some((Cut::Simulator(values), _)) = cut {
             (simulated(g, store, priors, rows, (values, &given)), false)
@@ -217,12 +250,16 @@ impl Builder {
         let window = rows.window(g, store);
         let mut questions = cut.map(|(_, peeling)| Questions { peeling, asked: Vec::new(), earlier: 0 });
         let solve = |(forms, rows): (Vec<Form>, Vec<usize>)| {
-            Ok((ln_density(g, (model, &outputs), (&sets, &forms), window.clone(), &mut questions)?, rows))
+            let (root, ln_widths) =
+                ln_density(g, (model, &outputs), (&sets, &forms), window.clone(), &mut questions)?;
+            Ok(Expression { root, ln_widths, rows })
         };
-        let mut expressions: Expressions = patterns.into_iter().map(solve).collect::<Result<_, Core>>()?;
+        let mut expressions: Vec<_> = patterns.into_iter().map(solve).collect::<Result<_, Core>>()?;
         let Some(questions) = questions else { return Ok((expressions, Cores::default())) };
         let (cores, answers) = Cores::new(g, store, rows.len(), (&outputs, has_body), questions);
-        expressions.iter_mut().for_each(|(root, _)| *root = g.substitute(&[*root], &answers)[0]);
+        expressions
+            .iter_mut()
+            .for_each(|Expression { root, .. }| *root = g.substitute(&[*root], &answers)[0]);
         Ok((expressions, cores))
     }
 
@@ -299,14 +336,15 @@ fn simulated(
 }
 
 /// The log probability of a row of these forms, given that it lies in the window. A recorded value's is divided
-/// by the width of its cell, unless it is on a point mass, to put it on the scale of a density.
+/// by the width of its cell, unless it is on a point mass, to put it on the scale of a density. The logs of those
+/// widths come with it.
 fn ln_density(
     g: &mut Graph,
     (model, outputs): (&Model, &Outputs),
     (sets, forms): (&[Set], &[Form]),
     window: Option<Set>,
     questions: &mut Option<Questions>,
-) -> Result<Id, Core> {
+) -> Result<(Id, Vec<Id>), Core> {
     let mut event = Event::default();
     for ((&value, set), &form) in outputs.columns.iter().zip(sets).zip(forms) {
         event.asked.extend(rows::shaped(g, set, form).map(|set| (value, set)));
@@ -320,14 +358,16 @@ fn ln_density(
     *questions = solver.questions.take();
     let Solver { continuous, point_masses, .. } = solver;
     let (ln_row, ln_seen) = solved.map_err(|obstacle| obstacle.core(g, &outputs.sources, model))?;
-    let (zero, mut ln_scale) = (g.number(0.0), g.number(0.0));
+    let zero = g.number(0.0);
+    let mut ln_widths = vec![zero; sets.len()];
     for (column, set) in sets.iter().enumerate().filter(|(column, _)| continuous.contains(column)) {
         let masses = point_masses.iter().filter(|(own, _)| *own == column);
         let ln_width = set.point.map_or(zero, |point| point.ln_width);
-        let ln_width =
+        ln_widths[column] =
             masses.fold(ln_width, |ln_width, &(_, is_on_mass)| g.select(is_on_mass, zero, ln_width));
-        ln_scale = g.add(ln_scale, ln_width);
     }
+    let ln_scale = ln_widths.iter().fold(zero, |sum, &ln_width| g.add(sum, ln_width));
+    let ln_seen = if questions.is_some() { g.with(BinaryOp::Max, ln_seen, LN_RAREST_RANGE) } else { ln_seen };
     let ln_density = g.sub(ln_row, ln_scale);
-    Ok(g.sub(ln_density, ln_seen))
+    Ok((g.sub(ln_density, ln_seen), ln_widths))
 }

@@ -1,6 +1,7 @@
 //! `simile check`
 
 use std::collections::BTreeSet;
+use std::sync::Arc;
 
 use serde::Serialize;
 use simile_infer::Settings;
@@ -11,6 +12,7 @@ use super::flags::Files;
 use super::output;
 use crate::bind::TermUse;
 use crate::problem::{Way, unused_parameters};
+use crate::simulators::{Absent, Supplier};
 use crate::wording::{Number, counted, roughly};
 use crate::{Method, Model, Problem, Result};
 
@@ -161,9 +163,14 @@ impl Understood {
             }
         };
         let names = |columns: &[ColumnUse]| columns.iter().map(|column| column.name.clone()).collect();
-        let ways = problem
-            .map(|problem| problem.choose_ways(&mut Settings { solve: true, ..Settings::default() }))
-            .transpose()?;
+        let absent: Supplier = Arc::new(|_| Ok(Some(Arc::new(Absent(None)))));
+        let choose = |problem: &Problem| {
+            problem
+                .clone()
+                .with_supplier(&absent)?
+                .choose_ways(&mut Settings { solve: true, ..Settings::default() })
+        };
+        let ways = problem.map(choose).transpose()?;
         let term = |(index, term): (usize, &Term)| {
             let observed = problem.map(|problem| problem.observed_summaries(index)).transpose()?;
             let summaries = term.summaries.iter().zip(observed.unwrap_or_default());

@@ -11,7 +11,7 @@ use std::time::Instant;
 use costs::Costs;
 pub(crate) use messages::{Blueprint, Done, Task, decode, encode};
 use serde::de::DeserializeOwned;
-use simile_infer::{BoxError, FitError, Host, Job, Output, Pace, Parcel, Settings, run_here};
+use simile_infer::{BoxError, FitError, Host, Job, Output, Pace, Parcel, Settings, keep, run_here};
 
 use crate::control::{Control, Executor};
 use crate::{Error, Result};
@@ -75,15 +75,19 @@ impl Cluster {
             return Ok(outputs);
         };
         let mut tasks = shares.iter().map(|share| Task::Jobs(Parcel::new(&jobs[share.clone()])));
-        let (mut outputs, mut seconds) = (vec![Vec::new(); shares.len()], Vec::new());
+        let (mut outputs, mut seconds, mut kept) = (vec![Vec::new(); shares.len()], Vec::new(), Ok(()));
         let is_whole = self.exchange(
             host,
             |_, _| tasks.next(),
             |number, done: Done<Output>| {
+                if kept.is_ok() {
+                    kept = keep(problem, &jobs[shares[number].clone()], &done.results, host);
+                }
                 outputs[number] = done.results;
                 seconds.push(done.seconds);
             },
         );
+        kept?;
         match is_whole {
             Ok(Some(workers)) => costs.ran_there(size, start.elapsed().as_secs_f64(), &seconds, workers),
             Ok(None) if self.is_declined() => return run_here(problem, jobs, host),

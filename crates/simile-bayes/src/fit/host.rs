@@ -1,7 +1,5 @@
 //! What the statistics see of the caller and the run folder.
 
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use simile_infer::{BoxError, FitError, Job, Journal, Output, Pace, Problem, run_here};
@@ -18,8 +16,6 @@ pub(crate) struct Host<'a> {
     folder: Option<&'a Folder>,
     cluster: Option<&'a Cluster>,
     is_quiet: bool,
-    /// The simulations that may still be made. Jobs beyond them are refused, as if by a stop.
-    allowance: Option<&'a AtomicU64>,
 }
 
 impl<'a> Host<'a> {
@@ -30,17 +26,12 @@ impl<'a> Host<'a> {
             folder,
             cluster: None,
             is_quiet: false,
-            allowance: None,
         }
     }
 
     /// Sends jobs to `cluster`, which must have been made for the same problem.
     pub fn on(self, cluster: Option<&'a Cluster>) -> Self {
         Self { cluster, ..self }
-    }
-
-    pub fn allowed(self, allowance: &'a AtomicU64) -> Self {
-        Self { allowance: Some(allowance), ..self }
     }
 
     /// For one of many fits: it can be stopped, but tells nothing.
@@ -80,12 +71,6 @@ impl simile_infer::Host for Host<'_> {
     }
 
     fn execute(&self, problem: &Problem, jobs: &[Job]) -> Result<Vec<Output>, FitError> {
-        if let Some(allowance) = self.allowance {
-            let size = jobs.iter().map(|job| job.simulations(problem)).sum();
-            allowance
-                .fetch_update(Relaxed, Relaxed, |left| left.checked_sub(size))
-                .map_err(|_| FitError::Stopped)?;
-        }
         self.cluster
             .map_or_else(|| run_here(problem, jobs, self), |cluster| cluster.execute(problem, jobs, self))
     }

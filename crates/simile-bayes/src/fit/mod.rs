@@ -8,8 +8,6 @@ mod reuse;
 mod setters;
 
 use std::path::Path;
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
 use simile_infer::{
@@ -26,13 +24,12 @@ use crate::posterior::Summary;
 use crate::problem::Way;
 use crate::range::check_range;
 use crate::run::{Folder, Inputs};
+use crate::simulators::Allowance;
 use crate::threads::on_threads;
 use crate::{Error, Posterior, Problem, Result};
 
 const CHECKPOINT_EVERY: Duration = Duration::from_millis(1500);
 const DEFAULT_MAX_TIME: Duration = Duration::from_secs(600);
-const UNCHECKED: &str = "The budget was too small to check the solved terms for simulations that fail, and for a poor \
-                         fit. Raise `--budget` to have them checked.";
 
 /// Finds the posterior. A result that may be wrong is no error: see [`Posterior::is_trusted`].
 ///
@@ -160,32 +157,45 @@ impl Work<'_> {
         spent: u64,
     ) -> Result<(Vec<Predictive>, u64)> {
         let most = settings.budget.map_or(u64::MAX, |budget| budget.saturating_sub(spent));
-        let (left, stream) = (AtomicU64::new(most), Stream::new(settings.seed).named("predictive"));
-        let host = &Host::new(self.control, None, None).allowed(&left);
+        let (allowance, stream) = (Allowance::new(most), Stream::new(settings.seed).named("predictive"));
+        let (problem, host) = (&self.problem.metered(&allowance), &Host::new(self.control, None, None));
         // What bears on the verdict has the first call on a budget.
         let ranges = predictive::check_ranges(
-            self.problem,
+            problem,
             &self.inference,
             outcome,
-            (host, &left),
+            (host, &allowance),
             stream.named("in"),
         );
-        let solved =
-            predictive::check_solved(self.problem, &self.ways, outcome, host, stream.named("solved"));
-        if matches!(solved, Err(FitError::Stopped)) && !host.is_interrupted() {
-            outcome.findings.push(Finding::new(Kind::FailedSimulations, Severity::Warning, UNCHECKED));
+        let is_thrifty = settings.budget.is_some();
+        let mut solved = predictive::check_solved(
+            problem,
+            &self.ways,
+            outcome,
+            (host, is_thrifty),
+            stream.named("solved"),
+        );
+        if allowance.take_refusal() && solved.is_err() {
+            let message = format!(
+                "The budget was too small to check the {} terms for simulations that fail, and for a poor fit. Raise \
+                 --budget to have them checked.",
+                if settings.learn { "learned" } else { "solved" }
+            );
+            outcome.findings.push(Finding::new(Kind::FailedSimulations, Severity::Warning, message));
+            solved = Ok(());
         }
         // A learned fit may have taken few simulations because each is dear.
-        let for_pictures = (left.load(Relaxed) / 2).min(if settings.learn { spent / 4 } else { u64::MAX });
-        let pictures = predictive::simulate(self.problem, outcome, host, for_pictures, stream);
+        let for_pictures = (allowance.left() / 2).min(if settings.learn { spent / 4 } else { u64::MAX });
+        let pictures = predictive::simulate(problem, outcome, host, for_pictures, stream)
+            .or_else(|error| if allowance.take_refusal() { Ok(Vec::new()) } else { Err(error) });
         let pictures =
-            [ranges.map(|()| Vec::new()), pictures, solved.map(|_| Vec::new())].map(|result| match result {
+            [ranges.map(|()| Vec::new()), pictures, solved.map(|()| Vec::new())].map(|result| match result {
                 // The draws matter more than their picture.
                 Err(FitError::Stopped | FitError::EndlessLoop { .. }) => Ok(Vec::new()),
                 other => other.map_err(|error| fit_error(self.problem.model(), error)),
             });
         let pictures = pictures.into_iter().collect::<Result<Vec<_>>>()?.concat();
-        Ok((pictures, most - left.into_inner()))
+        Ok((pictures, most - allowance.left()))
     }
 
     /// Steps until the fit is finished or stopped, and leaves its state saved whatever happens.

@@ -1,7 +1,6 @@
 //! Simulations from the fitted model, for the report's predictive checks.
 
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
 use simile_infer::{
     Column, FitError, Host, Journal, Order, Outcome, Request, Row, Runner, SimulatedTerm, Stream, Value,
@@ -10,6 +9,7 @@ use simile_report::{Group, Predictive, Term};
 
 use crate::Problem;
 use crate::problem::Way;
+use crate::simulators::Allowance;
 
 const REPLICATES: usize = 100;
 /// Replicate rows for a term, where its data are too large for all the replicates.
@@ -105,12 +105,12 @@ fn side_by_side(term: &SimulatedTerm, orders: &[Order]) -> Option<Vec<Vec<Vec<f6
     Some((0..orders.len()).map(replicate).collect())
 }
 
-/// What the ranges of simulated terms leave in doubt, as far as the simulations that are `left` can show.
+/// What the ranges of simulated terms leave in doubt, as far as the allowance can show.
 pub(super) fn check_ranges(
     problem: &Problem,
     fitted: &simile_infer::Problem,
     outcome: &mut Outcome,
-    (host, left): (&dyn Host, &AtomicU64),
+    (host, allowance): (&dyn Host, &Allowance),
     stream: Stream,
 ) -> Result<(), FitError> {
     // Each end of each parameter's range, where the bound would be met first, and some draws between.
@@ -125,27 +125,26 @@ pub(super) fn check_ranges(
     let chosen = ends.flatten().chain((0..SPREAD.min(count)).map(|draw| draw * count / SPREAD));
     let draws: Vec<Vec<f64>> =
         chosen.map(|draw| columns.iter().map(|column| column[draw]).collect()).collect();
-    outcome.findings.extend(problem.rare_ranges(fitted, &draws, (host, left), stream)?);
+    outcome.findings.extend(problem.rare_ranges(fitted, &draws, (host, allowance), stream)?);
     Ok(())
 }
 
-/// What simulating the solved terms at a central draw shows, and the simulations that it took.
+/// What simulating the solved terms at a central draw shows.
 pub(super) fn check_solved(
     problem: &Problem,
     ways: &[Way],
     outcome: &mut Outcome,
-    host: &dyn Host,
+    (host, is_thrifty): (&dyn Host, bool),
     stream: Stream,
-) -> Result<u64, FitError> {
+) -> Result<(), FitError> {
     let (columns, solved) = (parameter_draws(outcome), problem.solved_terms(ways));
     if solved.simulated.is_empty() || columns[0].is_empty() {
-        return Ok(0);
+        return Ok(());
     }
     let central = most_central(&columns);
     let parameters = columns.iter().map(|column| column[central]).collect();
-    let (findings, simulations) = simile_infer::check_solved(&solved, host, &parameters, stream)?;
-    outcome.findings.extend(findings);
-    Ok(simulations)
+    outcome.findings.extend(simile_infer::check_solved(&solved, host, &parameters, is_thrifty, stream)?);
+    Ok(())
 }
 
 /// Each parameter's draws, chain after chain.

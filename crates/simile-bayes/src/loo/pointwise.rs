@@ -3,11 +3,11 @@
 use std::sync::Arc;
 
 use rayon::prelude::*;
-use simile_infer::{Learned, Request, Simulator, SimulatorError};
+use simile_infer::Learned;
 use simile_model::Term;
 
 use crate::problem::Way;
-use crate::simulators::Supplier;
+use crate::simulators::{Absent, Supplier};
 use crate::threads::on_threads;
 use crate::{Error, Posterior, Problem, Result};
 
@@ -66,23 +66,13 @@ pub(super) fn densities(fit: &Posterior, problem: &Problem) -> Result<Vec<Result
 
 /// The ways of a fit that learned, and the density of each learned term. No simulator is needed.
 fn learned(fit: &Posterior, problem: &Problem) -> Result<(Vec<Way>, Vec<Density>)> {
-    struct Absent(Vec<usize>);
-    impl Simulator for Absent {
-        fn simulate(&self, _: &Request<'_>) -> std::result::Result<Vec<Vec<f64>>, SimulatorError> {
-            Err(SimulatorError::Failed("a stored run has no simulator".into()))
-        }
-
-        fn reads(&self) -> Option<Vec<usize>> {
-            Some(self.0.clone())
-        }
-    }
     let terms = fit.summary.terms.clone();
     let absent: Supplier = Arc::new(move |signature| {
         let name = signature.columns.iter().map(|column| &column.name[..]).collect::<Vec<_>>().join(", ");
         let names =
             terms.iter().filter(|term| term.name == name).flat_map(|term| term.reads.iter().flatten());
         let reads = names.filter_map(|name| signature.inputs.iter().position(|input| input.name == *name));
-        Ok(Some(Arc::new(Absent(reads.collect()))))
+        Ok(Some(Arc::new(Absent(Some(reads.collect())))))
     });
     let problem = Problem::new(problem.model(), problem.data())?.with_supplier(&absent)?;
     let ways = problem.ways_of(&fit.summary.settings)?;
@@ -90,10 +80,18 @@ fn learned(fit: &Posterior, problem: &Problem) -> Result<(Vec<Way>, Vec<Density>
     let Some(densities) = fit.densities()?.filter(|densities| densities.suit(&inference)) else {
         return Ok((ways, Vec::new()));
     };
+    let draws = parameters(fit, &problem)?;
     let of_term = |term: usize| -> Density {
         let (inference, densities) = (inference.clone(), densities.clone());
+        // A mass that a parameter moves may lie in a row's cell at one draw, and hardly at both.
+        let [first, last] = [0, draws.len() - 1].map(|draw| {
+            Learned { problem: &inference, densities: &*densities }.ln_widths_on_masses(term, &draws[draw])
+        });
+        let ln_widths: Vec<f64> =
+            first.into_iter().zip(last).map(|(a, b)| if a == b { a } else { 0.0 }).collect();
         Box::new(move |parameters| {
-            Learned { problem: &inference, densities: &*densities }.pointwise(term, parameters)
+            let divided = Learned { problem: &inference, densities: &*densities }.pointwise(term, parameters);
+            divided.iter().zip(&ln_widths).map(|(ln, ln_width)| ln + ln_width).collect()
         })
     };
     Ok((ways, (0..inference.learned.len()).map(of_term).collect()))

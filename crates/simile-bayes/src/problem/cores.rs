@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use simile_infer::{
-    About, Core, Learnable, LearnedTerm, Oracle, Points, Question, Request, SimulatedTerm, Simulator,
-    SimulatorError, Supply,
+    About, Core, Learnable, LearnedTerm, MassTest, Oracle, Points, Question, Request, SimulatedTerm,
+    Simulator, SimulatorError, Supply,
 };
 use simile_model::Law;
 use simile_sim::{Call, Design, DesignProgram};
@@ -118,6 +118,10 @@ impl Learnable for Cored {
 
     fn pointwise(&self, parameters: &[f64], oracle: Oracle) -> Vec<f64> {
         self.likelihood.pointwise_asking(parameters, oracle)
+    }
+
+    fn ln_widths_on_masses(&self, parameters: &[f64], has_mass: MassTest) -> Vec<f64> {
+        self.likelihood.ln_widths_on_masses(parameters, has_mass)
     }
 
     fn simulate(&self, core: usize, points: &Points) -> std::result::Result<Vec<Vec<f64>>, SimulatorError> {

@@ -21,7 +21,7 @@ use simile_infer::{ExactTerm, Simulator, Value};
 pub(crate) use ways::Way;
 
 use crate::bind::{Binding, Replica, TermUse};
-use crate::simulators::{Simulators, Supplier};
+use crate::simulators::{Allowance, Simulators, Supplier};
 use crate::{Data, Model, Result};
 
 /// What is to be fitted: a model, its data, and any simulators and exact terms from outside the model.
@@ -115,6 +115,13 @@ impl Problem {
         let labels =
             |grouping| self.priors().labels(grouping).iter().map(|labels| labels.join(",")).collect();
         self.priors().parameters.iter().map(|parameter| parameter.grouping.map(labels)).collect()
+    }
+
+    /// The same, with every simulation taken from the allowance.
+    pub(crate) fn metered(&self, allowance: &Arc<Allowance>) -> Self {
+        let mut metered = self.clone();
+        metered.simulators.meter(allowance);
+        metered
     }
 
     pub(crate) fn priors(&self) -> &Arc<simile_model::Priors> {

@@ -1,22 +1,19 @@
 //! Checks that the bound on the work of `in` has not shaped a posterior.
 
-use std::sync::atomic::AtomicU64;
-use std::sync::atomic::Ordering::Relaxed;
-
 use simile_infer::{Finding, FitError, Host, Kind, Request, Severity, Stream};
 
 use crate::Problem;
-use crate::simulators::{LEAST_SHARE, Truncated};
+use crate::simulators::{Allowance, LEAST_SHARE, Truncated};
 
 impl Problem {
     /// A finding for each of the terms that were simulated in which some row's range is too rare at one of
     /// these draws. Where the bound cuts a posterior short, the draws press on it, so they reach the share that
-    /// is looked for first. The simulations are taken from those that are `left`.
+    /// is looked for first. The `allowance` is the one that meters this problem.
     pub(crate) fn rare_ranges(
         &self,
         fitted: &simile_infer::Problem,
         draws: &[Vec<f64>],
-        (host, left): (&dyn Host, &AtomicU64),
+        (host, allowance): (&dyn Host, &Allowance),
         stream: Stream,
     ) -> Result<Vec<Finding>, FitError> {
         let mut findings = Vec::new();
@@ -34,26 +31,22 @@ impl Problem {
                     }
                     let seed = stream.child(index).child(number).child(draw).seed();
                     let request = Request::new(parameters, &group.given, 0, seed);
-                    let (is_rare, spent) =
-                        simulator.is_rare(&request, left.load(Relaxed)).map_err(|error| {
-                            FitError::Simulator {
-                                what: format!("`{}`", rows.name),
-                                at: fitted.describe(parameters),
-                                source: error.into(),
-                            }
-                        })?;
-                    left.fetch_sub(spent as u64, Relaxed);
-                    let Some(is_rare) = is_rare else {
+                    let is_rare = simulator.is_rare(&request);
+                    if allowance.take_refusal() {
                         let message = format!(
                             "The budget was too small to check that `{}` holds enough of the simulations of `{}`. \
-                             Raise `--budget`.",
+                             Raise --budget.",
                             self.model.checked.quote(range.span),
                             rows.name,
                         );
                         findings.push(Finding::new(Kind::RareRows, Severity::Distrust, message));
                         continue 'terms;
-                    };
-                    if is_rare {
+                    }
+                    if is_rare.map_err(|error| FitError::Simulator {
+                        what: format!("`{}`", rows.name),
+                        at: fitted.describe(parameters),
+                        source: error.into(),
+                    })? {
                         let message = format!(
                             "At {}, under 1 simulation in {:.0} lies `{}` for {}. Simulating gives up on so rare a \
                              range, which may have cut the posterior short. Use `observe` for this term, or \

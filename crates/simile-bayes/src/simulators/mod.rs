@@ -2,6 +2,7 @@
 
 mod closure;
 mod grouped;
+mod metered;
 mod program;
 mod signature;
 mod summaries;
@@ -11,6 +12,8 @@ use std::sync::{Arc, OnceLock};
 
 pub use closure::{Generator, simulator_fn};
 use grouped::Grouped;
+pub(crate) use metered::Allowance;
+use metered::Metered;
 pub(crate) use program::{Launch, Program};
 pub use signature::{Signature, Supplier, Variable};
 use simile_infer::{Request, Simulator, SimulatorError};
@@ -71,6 +74,13 @@ impl Simulators {
             }
         }
         Ok(())
+    }
+
+    /// From now on, every simulation is taken from the allowance.
+    pub fn meter(&mut self, allowance: &Arc<Allowance>) {
+        for simulator in self.by_term.iter_mut().flatten() {
+            *simulator = Arc::new(Metered(simulator.clone(), allowance.clone()));
+        }
     }
 
     /// After the covariates it takes the row's levels, and under `in` the ends of the range.
@@ -244,6 +254,19 @@ impl Simulator for Compiled {
         let counts = self.run(request, |call| self.program.count(call, counter))?;
         self.explain(request, counts.failed as usize)?;
         Ok(counts)
+    }
+}
+
+/// Stands for a simulator that is not at hand, where it only matters what it reads.
+pub(crate) struct Absent(pub Option<Vec<usize>>);
+
+impl Simulator for Absent {
+    fn simulate(&self, _: &Request<'_>) -> std::result::Result<Columns, SimulatorError> {
+        Err(SimulatorError::Failed("no simulator was supplied".into()))
+    }
+
+    fn reads(&self) -> Option<Vec<usize>> {
+        self.0.clone()
     }
 }
 

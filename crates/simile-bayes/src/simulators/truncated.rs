@@ -38,26 +38,18 @@ impl Truncated {
         Ok(self.0.simulate(&whole)?.swap_remove(0))
     }
 
-    /// Whether the range has less than [`LEAST_SHARE`] of the probability, and the simulations that it took
-    /// to see. `None` if more were needed than are `allowed`. The request's rows do not matter.
-    pub fn is_rare(
-        &self,
-        request: &Request<'_>,
-        allowed: u64,
-    ) -> Result<(Option<bool>, usize), SimulatorError> {
+    /// Whether the range has less than [`LEAST_SHARE`] of the probability. The request's rows do not matter.
+    pub fn is_rare(&self, request: &Request<'_>) -> Result<bool, SimulatorError> {
         // At the least share, 20 hits take 10,000 simulations, give or take 2,200.
         const HITS: usize = 20;
         let (is_inside, most) = (split(request.given).1, (HITS as f64 / LEAST_SHARE) as usize);
         let (mut hits, mut done) = (0, 0);
         while hits < HITS && done < most {
             let rows = (3 * done).max(2 * HITS).min(most - done);
-            if (done + rows) as u64 > allowed {
-                return Ok((None, done));
-            }
             hits += self.whole(request, rows, done)?.into_iter().filter(|&x| is_inside(x)).count();
             done += rows;
         }
-        Ok((Some(hits < HITS), done))
+        Ok(hits < HITS)
     }
 }
 

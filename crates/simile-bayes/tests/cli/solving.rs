@@ -20,6 +20,13 @@ fn check_says_what_is_solved_and_which_line_stands_in_the_way() {
 }
 
 #[test]
+fn check_foresees_that_an_external_simulator_will_be_learned() {
+    let rows: String = (0..60).map(|row| format!("{row},{}\n", f64::from(row).sin())).collect();
+    let folder = Folder::with("param b ~ normal(0, 1)\nsimulate y given x external", &format!("x,y\n{rows}"));
+    folder.run("check model.sim data.csv").success().prints("Learned, because its simulator is external");
+}
+
+#[test]
 fn only_auto_solves_and_it_can_be_told_not_to() {
     let folder = Folder::example("normal");
     let summary = |flags: &str| folder.run(&format!("{FIT} {flags}")).json();

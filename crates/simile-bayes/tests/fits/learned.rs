@@ -4,8 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use simile_bayes::{
-    Data, FitOptions, Method, Model, Monitor, Posterior, Problem, ReadOptions, ResumeOptions, fit, resume,
-    resume_with, simulator_fn,
+    Data, FitOptions, Method, Model, Monitor, Posterior, Problem, ReadOptions, Request, ResumeOptions,
+    Simulator, SimulatorError, fit, resume, resume_with, simulator_fn,
 };
 
 use crate::solved::ways;
@@ -196,6 +196,103 @@ fn a_stopped_run_repeats_no_simulation_and_gives_the_same_draws_on_any_threads()
         Posterior::open(&run).unwrap().log_likelihood().unwrap()[0].values,
         whole.log_likelihood().unwrap()[0].values
     );
+}
+
+#[test]
+fn a_failure_of_the_simulator_loses_only_its_own_call() {
+    struct Failing(Arc<Meter>);
+    impl Simulator for Failing {
+        fn simulate(&self, request: &Request<'_>) -> Result<Vec<Vec<f64>>, SimulatorError> {
+            if self.0.should_stop() {
+                return Err(SimulatorError::Failed("the licence ran out".into()));
+            }
+            self.0.0.fetch_add(request.rows as u64, Relaxed);
+            simulator_fn(|rng, request| [-rng.uniform().ln() / request.parameters[0]]).simulate(request)
+        }
+    }
+    let (meter, folder) = (Arc::new(Meter(0.into(), 40_000.into())), tempfile::tempdir().unwrap());
+    let (supply, run) = (
+        |problem: Problem| problem.with_simulator("wait", Failing(meter.clone())),
+        folder.path().join("run"),
+    );
+    let waits =
+        problem("param rate ~ gamma(2, 1) \n simulate wait external", [("wait", vec![0.31, 1.42, 0.08])]);
+    let error = fit(&supply(waits).unwrap(), &learned().budget(100_000).threads(1).out(&run)).unwrap_err();
+    assert!(error.to_string().contains("the licence ran out"), "{error}");
+    meter.1.store(u64::MAX, Relaxed);
+    let resumed = resume_with(&run, &ResumeOptions::new(), supply).unwrap();
+    // The job that failed has at most 256 rows.
+    assert!((0..256).contains(&(meter.0.load(Relaxed) - resumed.simulations())), "{resumed}");
+}
+
+#[test]
+fn the_rows_that_a_range_throws_away_are_within_the_budget() {
+    let made = Arc::new(AtomicU64::new(0));
+    let counter = made.clone();
+    let waits = simulator_fn(move |rng, request| {
+        counter.fetch_add(1, Relaxed);
+        [-rng.uniform().ln() / request.parameters[0]]
+    });
+    let problem = problem(
+        "param rate ~ gamma(20, 10) \n simulate t in (1, inf) external",
+        [("t", vec![1.31, 1.42, 1.08])],
+    );
+    let posterior = fit(&problem.with_simulator("t", waits).unwrap(), &learned().budget(100_000)).unwrap();
+    assert!(
+        made.load(Relaxed) == posterior.simulations() && posterior.simulations() <= 100_000,
+        "{posterior}"
+    );
+}
+
+#[test]
+fn late_entry_does_not_draw_a_fit_to_where_no_unit_would_be_seen() {
+    let (z, mut csv) = (normals(600), "t,entry\n".to_owned());
+    for z in z.chunks(3) {
+        // Half the sum of two squares is exponential.
+        let entry = 400.0 * (0.5 * z[2]).exp();
+        let t = 1000.0 * ((entry / 1000.0).powf(1.6) + 0.5 * (z[0] * z[0] + z[1] * z[1])).powf(1.0 / 1.6);
+        csv += &format!("{t},{entry}\n");
+    }
+    let priors = "param k ~ lognormal(0, 1) \n param s ~ lognormal(6, 2) \n";
+    let exact = fit(
+        &from_csv(&format!("{priors}observe t ~ weibull(k, s) in (entry, inf)"), &csv),
+        &precise().ess(20_000),
+    )
+    .unwrap();
+    let truths =
+        ["k", "s"].map(|name| exact.estimate(name).unwrap()).map(|own| Truth { mean: own.mean, sd: own.sd });
+    let problem = from_csv(&format!("{priors}simulate t in (entry, inf) {{ t = weibull(k, s) }}"), &csv);
+    assert_right(&fit(&problem, &learned()).unwrap(), &truths);
+}
+
+#[test]
+fn a_row_on_a_learned_point_mass_has_its_probability_as_it_does_when_solved() {
+    let z = normals(30);
+    let values = |record: fn(f64) -> f64| [("y", z.iter().copied().map(record).collect::<Vec<f64>>())];
+    for (body, data) in [
+        ("y = max(0, normal(mu, 1))", values(|z| z.max(0.0))),
+        ("y = max(0, normal(mu, 1))", values(|z| (10.0 * z.max(0.0)).round() / 10.0)),
+        ("y = round(4 * normal(mu, 1)) / 4", values(|z| (4.0 * z).round() / 4.0)),
+        ("y = normal(mu, 1)", values(|z| (4.0 * z).round() / 4.0)),
+    ] {
+        let problem = problem(&format!("param mu ~ normal(0, 0.001) \n simulate y {{ {body} }}"), data);
+        let [learned, solved] = [learned(), precise().method(Method::Auto)].map(|options| {
+            fit(&problem, &options).unwrap().log_likelihood().unwrap().remove(0).values.remove(0)
+        });
+        // The least of these cells would make a difference of log 4.
+        assert!(
+            learned.iter().zip(&solved).all(|(a, b)| (a - b).abs() < 0.2),
+            "{body}: {learned:?} for {solved:?}"
+        );
+    }
+}
+
+#[test]
+fn a_simulator_that_gives_only_nan_is_refused_at_once() {
+    let problem = problem("param mu ~ normal(0, 1) \n simulate y external", [("y", normals(5))]);
+    let error =
+        fit(&problem.with_simulator("y", simulator_fn(|_, _| [f64::NAN])).unwrap(), &learned()).unwrap_err();
+    assert!(error.to_string().contains("simulations of `y` from the prior gave NaN"), "{error}");
 }
 
 #[test]

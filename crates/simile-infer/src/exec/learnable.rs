@@ -11,11 +11,16 @@ use crate::exec::SimulatorError;
 /// included, plus 2 if the upper is; and NaN, unless the ends are one point with this log width.
 pub type Oracle<'a> = &'a dyn Fn(usize, &[&[f64]], &mut [f64], &mut [f64]);
 
+/// Whether a core's output, at these inputs, has a point mass in the set of these four operands.
+pub type MassTest<'a> = &'a dyn Fn((usize, usize), &[f64], [f64; 4]) -> bool;
+
 pub trait Learnable: Send + Sync {
     /// The derivative for each parameter is added to any `slopes`.
     fn log_likelihood(&self, parameters: &[f64], slopes: Option<&mut [f64]>, oracle: Oracle) -> f64;
     /// For one unit of each row.
     fn pointwise(&self, parameters: &[f64], oracle: Oracle) -> Vec<f64>;
+    /// For each row, the log of the widths by which that was divided for values that lie on a point mass.
+    fn ln_widths_on_masses(&self, parameters: &[f64], has_mass: MassTest) -> Vec<f64>;
     /// A column for each of the core's inputs, with a value for each point. Then one for each output, with the
     /// repeats of a point side by side.
     fn simulate(&self, core: usize, points: &Points) -> Result<Vec<Vec<f64>>, SimulatorError>;

@@ -1,6 +1,7 @@
 //! Carries out jobs, and between them talks to the host: progress, stops and the journal.
 
 use std::collections::HashMap;
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
@@ -33,7 +34,7 @@ pub trait Host: Sync {
         Ok(())
     }
 
-    /// The jobs' outputs, in order. A host may have them made on other machines.
+    /// The jobs' outputs, in order. A host may have them made on other machines, and must [`keep`] each as it arrives.
     fn execute(&self, problem: &Problem, jobs: &[Job]) -> Result<Vec<Output>> {
         run_here(problem, jobs, self)
     }
@@ -58,17 +59,26 @@ impl Pace {
 
 /// Runs jobs on this machine's threads.
 pub fn run_here(problem: &Problem, jobs: &[Job], host: &(impl Host + ?Sized)) -> Result<Vec<Output>> {
+    let archive = Mutex::new(());
     let run = |batch: &[Job]| {
-        // The runner stops between such calls, once it has archived what they made.
-        if host.should_stop() && !batch[0].is_archived(problem) {
+        if host.should_stop() {
             return Err(FitError::Stopped);
         }
         // Ctrl-C reaches a simulator's process too, which then seems to have failed.
-        Job::run_together(batch, problem)
-            .map_err(|error| if host.should_stop() { FitError::Stopped } else { error })
+        let outputs = Job::run_together(batch, problem)
+            .map_err(|error| if host.should_stop() { FitError::Stopped } else { error })?;
+        let _one_writer = archive.lock();
+        keep(problem, batch, &outputs, host).map(|()| outputs)
     };
     let outputs: Result<Vec<_>> = Job::batches(jobs, problem).into_par_iter().map(run).collect();
     Ok(outputs?.into_iter().flatten().collect())
+}
+
+/// Has the host archive those of the outputs that a run keeps, so that no later failure loses them.
+pub fn keep(problem: &Problem, jobs: &[Job], outputs: &[Output], host: &(impl Host + ?Sized)) -> Result<()> {
+    let kept = jobs.iter().zip(outputs).filter(|(job, _)| job.is_archived(problem));
+    let kept = Journal(kept.map(|(job, output)| (job.key(), output.clone())).collect());
+    if kept.0.is_empty() { Ok(()) } else { host.archive(&kept).map_err(FitError::Host) }
 }
 
 /// The host that wants nothing.
@@ -200,7 +210,7 @@ impl<'a> Runner<'a> {
 
     fn run_or_replay(&mut self, jobs: &[Job]) -> Result<Vec<Output>> {
         if self.replay.0.is_empty() {
-            return self.execute(jobs);
+            return self.host.execute(self.problem, jobs);
         }
         let known: Vec<Option<Output>> = jobs.iter().map(|job| self.replay.0.remove(&job.key())).collect();
         let pairs = || jobs.iter().zip(&known);
@@ -208,18 +218,8 @@ impl<'a> Runner<'a> {
         self.journal.0.extend(small.filter_map(|(job, output)| Some((job.key(), output.clone()?))));
         let missing: Vec<Job> =
             pairs().filter(|(_, known)| known.is_none()).map(|(job, _)| job.clone()).collect();
-        let mut fresh = self.execute(&missing)?.into_iter();
+        let mut fresh = self.host.execute(self.problem, &missing)?.into_iter();
         Ok(known.into_iter().filter_map(|output| output.or_else(|| fresh.next())).collect())
-    }
-
-    fn execute(&self, jobs: &[Job]) -> Result<Vec<Output>> {
-        let outputs = self.host.execute(self.problem, jobs)?;
-        let kept = jobs.iter().zip(&outputs).filter(|(job, _)| job.is_archived(self.problem));
-        let kept = Journal(kept.map(|(job, output)| (job.key(), output.clone())).collect());
-        if !kept.0.is_empty() {
-            self.host.archive(&kept).map_err(FitError::Host)?;
-        }
-        Ok(outputs)
     }
 
     fn write_journal(&mut self, jobs: &[Job], outputs: &[Output]) -> Result<()> {

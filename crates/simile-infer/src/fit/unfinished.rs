@@ -70,7 +70,10 @@ impl Fit {
             speed < SLOW_SIMULATOR && !problem.simulated.is_empty() && settings.method != Method::Emulator;
         Outlook {
             seconds: Some(simulations / speed).filter(|seconds| seconds.is_finite() && *seconds > 0.0),
-            cause: crowded.or(wide).or(is_slow.then_some(Slowness::Simulator)),
+            cause: crowded
+                .or(wide)
+                .or(is_slow.then_some(Slowness::Simulator))
+                .or(settings.learn.then_some(Slowness::Learning)),
         }
     }
 }

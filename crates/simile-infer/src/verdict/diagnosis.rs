@@ -143,6 +143,7 @@ pub enum Slowness {
     Covariates { term: usize },
     Columns { term: usize },
     Simulator,
+    Learning,
 }
 
 /// Who chose the part of an emulator that is at fault.

@@ -17,6 +17,8 @@ const LEVEL: f64 = 0.002;
 const FEWEST_ROWS: usize = 20;
 /// The data's own noise must outweigh that of the simulations.
 const MOST_ROWS: f64 = 100_000.0;
+/// For a group. A rank among fewer is as uniform if the model is right, and only coarser.
+pub const FEWEST_SIMULATIONS: u64 = 500;
 
 /// Pearson's test of one column.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -35,14 +37,24 @@ pub fn misfit(runner: &mut Runner, draws: &Draws, stream: Stream) -> Result<Vec<
     let points = draws.thinned(4000);
     let posterior = Gaussian::of_draws(&points, 0.05);
     let nearest = points.iter().min_by(|a, b| posterior.distance(a).total_cmp(&posterior.distance(b)));
-    misfit_at(runner, &problem.prior.parameters(nearest.unwrap_or(&points[0])).into(), stream)
+    misfit_at(
+        runner,
+        &problem.prior.parameters(nearest.unwrap_or(&points[0])).into(),
+        FEWEST_SIMULATIONS,
+        stream,
+    )
 }
 
-pub fn misfit_at(runner: &mut Runner, parameters: &Arc<[f64]>, stream: Stream) -> Result<Vec<Misfit>> {
+pub fn misfit_at(
+    runner: &mut Runner,
+    parameters: &Arc<[f64]>,
+    fewest: u64,
+    stream: Stream,
+) -> Result<Vec<Misfit>> {
     let (problem, mut findings) = (runner.problem, Vec::new());
     for (index, term) in problem.simulated.iter().enumerate().filter(|(_, term)| term.rows() >= FEWEST_ROWS) {
         let order = |(group, observed): (usize, &Group)| {
-            let rows = (50 * observed.units() as u64).clamp(500, 2_000_000);
+            let rows = (50 * observed.units() as u64).clamp(fewest, 2_000_000);
             Order {
                 term: index,
                 group,

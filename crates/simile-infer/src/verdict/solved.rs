@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::misfit::misfit_at;
+use super::misfit::{FEWEST_SIMULATIONS, misfit_at};
 use super::{Diagnosis, Finding};
 use crate::exec::{Host, Journal, Order, Problem, Result, Runner, SimulatedTerm};
 use crate::math::stream::Stream;
@@ -13,13 +13,14 @@ const MOST_GROUPS: usize = 1000;
 /// at most.
 const SIMULATIONS_PER_ROW: usize = 50;
 
-/// Simulates the problem's terms at one draw. Returns what is found, and the simulations that it took.
+/// Simulates the problem's terms at one draw. If it `is_thrifty`, small groups get no more than their share.
 pub fn check_solved(
     problem: &Problem,
     host: &dyn Host,
     parameters: &Arc<[f64]>,
+    is_thrifty: bool,
     stream: Stream,
-) -> Result<(Vec<Finding>, u64)> {
+) -> Result<Vec<Finding>> {
     let thinned = |term: &SimulatedTerm| {
         let groups = term.groups.iter().step_by(term.groups.len().div_ceil(MOST_GROUPS)).cloned().collect();
         SimulatedTerm { groups, ..term.clone() }
@@ -50,6 +51,7 @@ pub fn check_solved(
             rows: whole.rows(),
         }));
     }
-    found.extend(misfit_at(&mut runner, parameters, stream)?.into_iter().map(Diagnosis::PoorFit));
-    Ok((found.iter().map(|diagnosis| diagnosis.finding(&sampled)).collect(), runner.simulations()))
+    let fewest = if is_thrifty { 0 } else { FEWEST_SIMULATIONS };
+    found.extend(misfit_at(&mut runner, parameters, fewest, stream)?.into_iter().map(Diagnosis::PoorFit));
+    Ok(found.iter().map(|diagnosis| diagnosis.finding(&sampled)).collect())
 }

@@ -227,6 +227,7 @@ fn prospects(problem: &Problem, Outlook { seconds, cause }: Outlook) -> String {
             )
         }
         Some(Slowness::Simulator) => "use --method emulator, which suits a slow simulator".to_owned(),
+        Some(Slowness::Learning) => "set a lower --budget, or run it on more cores".to_owned(),
         None => "ask for --ess 400, or run it on more cores".to_owned(),
     };
     let learning = if problem.simulated.is_empty() {

@@ -19,6 +19,9 @@ use crate::tape::{Scratch, Store, Tape};
 /// included, plus 2 if the upper is; and NaN, unless the ends are one point with this log width.
 pub type Oracle<'a> = &'a dyn Fn(usize, &[&[f64]], &mut [f64], &mut [f64]);
 
+/// Whether a core's output, at these inputs, has a point mass in the set of these four operands.
+pub type MassTest<'a> = &'a dyn Fn((usize, usize), &[f64], [f64; 4]) -> bool;
+
 /// For a term that has no core.
 pub const NO_ORACLE: Oracle = &|_, _, ln_probabilities, _| ln_probabilities.fill(f64::NAN);
 
@@ -52,6 +55,8 @@ pub struct Piece {
     pub inputs: usize,
     /// For each output, the term's column that it makes or helps to make.
     pub columns: Vec<usize>,
+    /// For each output, whether it stands for that column's recorded value, and is not only a test behind it.
+    is_recorded: Vec<bool>,
     /// Its roots are the inputs, and then the body's.
     tape: Tape,
 }
@@ -121,6 +126,9 @@ impl Cores {
             let (values, columns): (Vec<Id>, Vec<usize>) = values.into_iter().unzip();
             let read = g.inputs_of(&values);
             let inputs = fewest_inputs(g, &without_multiples(g, &read));
+            let sets = || members.iter().flat_map(|&member| &asked[member].0);
+            let is_recorded = |value: &Id| sets().any(|(own, set)| own == value && set.column.is_some());
+            let is_recorded = values.iter().map(is_recorded).collect();
             for member in members {
                 let (sets, answer) = &asked[member];
                 let ends = g[*answer].operands.clone();
@@ -142,9 +150,29 @@ impl Cores {
             let body = has_body.then(|| emit::body(g, &outputs.loops, &read, &values));
             let roots = [&inputs[..], if has_body { &read } else { &[] }].concat();
             let tape = Tape::new(g, &roots, store, &(0..rows).collect::<Vec<_>>(), 1);
-            cores.pieces.push(Piece { body, inputs: inputs.len(), columns, tape });
+            cores.pieces.push(Piece { body, inputs: inputs.len(), columns, is_recorded, tape });
         }
         (cores, replacements)
+    }
+
+    /// Whether a question asks for a column's value in this row of the operands, and finds it on a point mass.
+    pub(crate) fn is_on_mass(
+        &self,
+        (number, column): (usize, usize),
+        operands: &[&[f64]],
+        row: usize,
+        has_mass: MassTest,
+    ) -> bool {
+        let Question { core, about } = &self.questions[number];
+        let (piece, operands) =
+            (&self.pieces[*core], operands.iter().map(|own| own[row]).collect::<Vec<f64>>());
+        let (inputs, sets) = operands.split_at(piece.inputs);
+        about.iter().zip(sets.as_chunks().0).any(|(&About { output, is_value, .. }, set)| {
+            is_value
+                && piece.is_recorded[output]
+                && piece.columns[output] == column
+                && has_mass((*core, output), inputs, *set)
+        })
     }
 }
 

@@ -208,6 +208,9 @@ impl Learning {
             Leeway { may_be_rough: !is_last && !self.has_arrived, may_have_edges: !self.had_false_edge };
         let mut densities =
             self.stock.lay_out(runner, &self.designs, &design, (&self.swarm.points(), leeway), stream)?;
+        if self.record.rounds == 0 {
+            self.stock.check_some_succeed(problem)?;
+        }
         densities.loosen_as(&self.record.densities);
         let capacity = usize::from(power * units > 100.0);
         self.stock.fit(&mut densities, Some(capacity), ROUGH, runner.host, stream.named("rough"))?;

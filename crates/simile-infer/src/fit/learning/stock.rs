@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use crate::exec::{Host, Result, Runner, Supply};
+use crate::exec::{FitError, Host, Problem, Result, Runner, Supply};
 use crate::likelihood::learned::{
     Densities, Density, Design, Effort, Examples, Frequencies, Leeway, Simulated, Twist, perturbations, train,
 };
@@ -81,6 +81,22 @@ impl Stock {
         self.examples.clear();
         self.restore(runner, &[earlier, std::slice::from_ref(design)].concat(), &densities)?;
         Ok(densities)
+    }
+
+    /// For the first round, since nothing would lead the others away from where every simulation fails.
+    pub fn check_some_succeed(&self, problem: &Problem) -> Result<()> {
+        for (_, core, waves) in &self.raw {
+            let parts = || waves.iter().flat_map(|wave| &wave.0);
+            if !parts().any(Simulated::has_number) {
+                return Err(FitError::Input(format!(
+                    "all {} simulations of `{}` from the prior gave NaN. Look for a log or root of a negative number, or an \
+                     argument outside its domain; or narrow the priors",
+                    parts().map(|part| part.points() * part.repeats).sum::<usize>(),
+                    problem.learned[problem.cores()[*core].0].name
+                )));
+            }
+        }
+        Ok(())
     }
 
     /// Makes the examples again, if they were set aside or the run was resumed.

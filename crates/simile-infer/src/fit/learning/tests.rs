@@ -48,6 +48,10 @@ impl Learnable for Humps {
         ln.iter().sum()
     }
 
+    fn ln_widths_on_masses(&self, _: &[f64], _: crate::exec::MassTest) -> Vec<f64> {
+        vec![0.0; self.rows.len()]
+    }
+
     fn pointwise(&self, parameters: &[f64], oracle: Oracle) -> Vec<f64> {
         self.ask(parameters, oracle, &mut [])
     }

@@ -44,6 +44,11 @@ impl Simulated {
         self.columns[self.inputs].len() / self.repeats
     }
 
+    /// Whether any output is not NaN.
+    pub fn has_number(&self) -> bool {
+        self.columns[self.inputs..].iter().flatten().any(|x| !x.is_nan())
+    }
+
     pub fn inputs(&self, point: usize) -> Vec<f64> {
         self.columns[..self.inputs].iter().map(|column| column[point]).collect()
     }

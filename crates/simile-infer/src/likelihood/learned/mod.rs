@@ -123,26 +123,37 @@ impl<D: Deref<Target = Densities>> Learned<'_, D> {
         self.asking(term, |oracle| self.problem.learned[term].formula.pointwise(parameters, oracle))
     }
 
+    /// What to add to each of those for a value on a point mass to have its probability, and not a density.
+    pub fn ln_widths_on_masses(&self, term: usize, parameters: &[f64]) -> Vec<f64> {
+        self.problem.learned[term].formula.ln_widths_on_masses(parameters, &|(core, output), inputs, ask| {
+            let ask = probes::Ask { ends: [ask[0], ask[1]], closed: ask[2], ln_width: ask[3] };
+            self.of_term(term)[core].supports[output].has_mass_in(&ask, inputs)
+        })
+    }
+
     /// Whether some row's inputs lie beyond a fence. No network is run.
     pub fn meets_fence(&self, parameters: &[f64]) -> bool {
-        let (is_met, mut first) = (Cell::new(false), 0);
-        for term in &self.problem.learned {
+        let is_met = Cell::new(false);
+        for (index, term) in self.problem.learned.iter().enumerate() {
             term.formula.pointwise(parameters, &|number, operands, ln, _| {
-                let frame = &self.densities.0[first + term.questions[number].core].frame;
+                let frame = &self.of_term(index)[term.questions[number].core].frame;
                 ln.fill(0.0);
                 frame.penalise(&frame.columns(operands).0, ln, &mut []);
                 is_met.set(is_met.get() || is_any(ln, |ln| ln < 0.0));
             });
-            first += term.cores.len();
         }
         is_met.get()
     }
 
+    /// They start with those of the term's cores.
+    fn of_term(&self, term: usize) -> &[Density] {
+        &self.densities.0[self.problem.learned[..term].iter().map(|earlier| earlier.cores.len()).sum()..]
+    }
+
     fn asking<T>(&self, term: usize, work: impl FnOnce(Oracle) -> T) -> T {
-        let first: usize = self.problem.learned[..term].iter().map(|earlier| earlier.cores.len()).sum();
         work(&|number, operands, ln_probabilities, partials| {
             let question = &self.problem.learned[term].questions[number];
-            self.densities.0[first + question.core].answer(number, operands, ln_probabilities, partials);
+            self.of_term(term)[question.core].answer(number, operands, ln_probabilities, partials);
         })
     }
 }

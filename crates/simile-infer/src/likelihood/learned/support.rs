@@ -162,6 +162,13 @@ impl Support {
         self.atom(x, inputs).map(|class| (class, 0.0)).or_else(in_rest).or_else(other)
     }
 
+    /// Whether a set holds a point mass, or just one step of a lattice on which the data lie.
+    pub fn has_mass_in(&self, ask: &Ask, inputs: &[f64]) -> bool {
+        let steps = self.rest.as_ref().filter(|rest| rest.holds_data).and_then(|rest| rest.steps);
+        self.atoms.iter().any(|atom| ask.holds(atom.value(|index| inputs[index])))
+            || steps.is_some_and(|[_, unit]| ask.ends[1] - ask.ends[0] < 1.5 * unit)
+    }
+
     /// The input that is the rest's edge, if one is.
     pub fn edge_input(&self) -> Option<usize> {
         if let Atom::Input(index) = self.rest.as_ref()?.edge?.place { Some(index) } else { None }
