@@ -195,6 +195,7 @@ class Fit(_Result):
         *,
         model: Model | None = None,
         ess: float | None = None,
+        budget: float | None = None,
         threads: int | None = None,
         max_time: float | timedelta | None = None,
         executor: Executor | None = None,
@@ -206,7 +207,13 @@ class Fit(_Result):
         """
         model = model or self._model
         session = Session(
-            None, ess=ess, threads=threads, max_time=max_time, executor=executor, progress=progress
+            None,
+            ess=ess,
+            budget=budget,
+            threads=threads,
+            max_time=max_time,
+            executor=executor,
+            progress=progress,
         )
         with tempfile.TemporaryDirectory() as scratch:
             folder = self._folder or self.save(Path(scratch, "run"))
@@ -261,6 +268,7 @@ def resume(
     model: Model | None = None,
     *,
     ess: float | None = None,
+    budget: float | None = None,
     threads: int | None = None,
     max_time: float | timedelta | None = None,
     executor: Executor | None = None,
@@ -269,9 +277,12 @@ def resume(
     """Carries on with a run folder, to the very draws that an uninterrupted run would have given.
 
     A folder never holds code, so a run that had Python functions needs its `model` again. With `ess`, even a
-    finished run goes on until every parameter has that many effective draws.
+    finished run goes on until every parameter has that many effective draws. `budget` replaces the run's own,
+    and counts the simulations so far: a run that fell short of them goes on.
     """
-    session = Session(None, ess=ess, threads=threads, max_time=max_time, executor=executor, progress=progress)
+    session = Session(
+        None, ess=ess, budget=budget, threads=threads, max_time=max_time, executor=executor, progress=progress
+    )
     posterior, raised = _carry_on(path, model, session)
     result = Fit(posterior, model, path)
     return conclude(result, raised, result.warnings)

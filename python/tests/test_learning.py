@@ -31,6 +31,22 @@ def test_a_simulator_of_arrays_is_learned_within_a_budget():
         assert abs(fit.draws[name].mean() - exact["mean"]) < 0.15 * exact["sd"]
 
 
+def test_a_larger_budget_goes_on_from_the_simulations_that_were_made(tmp_path):
+    made = []
+
+    def counted(rng, n, mu, sigma):
+        made.append(n)
+        return indirect(rng, n, mu, sigma)
+
+    model = sb.Model(PRIORS, simulators={"y": sb.takes_arrays(counted)})
+    with pytest.warns(sb.SimileWarning, match="budget"):
+        short = sb.fit(model, INDIRECT / "data.csv", method="learned", budget=4e4, seed=1, out=tmp_path)
+    assert not short.trusted
+    fit = short.resume(budget=1e6)
+    # Only the first ending's picture and test of fit are left out of the count.
+    assert fit.trusted and fit.simulations <= sum(made) <= fit.simulations + 0.04 * 4e4
+
+
 LINE = """
 param a ~ normal(0, 1)
 param b ~ normal(0, 1)

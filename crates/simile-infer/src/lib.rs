@@ -29,4 +29,4 @@ pub use math::stream::Stream;
 pub use math::uniformity::uniformity;
 pub use math::{diagnostics, numeric};
 pub use sample::Quantity;
-pub use verdict::{Finding, Kind, Severity, check_solved};
+pub use verdict::{Finding, Kind, Severity, check_failures, check_fit};

@@ -144,8 +144,8 @@ pub fn resume(
                 caller.call(move |py| functions_for.call1(py, (model,))?.extract::<Functions>(py));
             functions.map_err(Error::from_outside)?.supply(problem, &caller)
         };
-        simile_bayes::resume_with(folder, &governed!(ResumeOptions::new(), options, desk), supply)
-            .map(Posterior)
+        let resuming = set!(governed!(ResumeOptions::new(), options, desk), options, budget);
+        simile_bayes::resume_with(folder, &resuming, supply).map(Posterior)
     })
 }
 

@@ -16,6 +16,9 @@ pub(super) struct Args {
     /// Carry on until every parameter has this many effective draws, even if the run had finished
     #[arg(long, value_name = "N", value_parser = parsers::count)]
     ess: Option<usize>,
+    /// A new limit on the run's simulations, those so far included. A run that fell short of them goes on
+    #[arg(long, value_name = "N", value_parser = parsers::whole)]
+    budget: Option<u64>,
     #[command(flatten)]
     printing: Printing,
     /// How many threads to use; it changes no result [default: one for each core]
@@ -29,7 +32,11 @@ pub(super) struct Args {
 
 pub(super) fn run(args: &Args) -> Result<u8> {
     let (start, terminal) = (Instant::now(), Terminal::start());
-    let options = ResumeOptions { ess: args.ess, control: args.limit.control(args.threads, &terminal) };
+    let options = ResumeOptions {
+        ess: args.ess,
+        budget: args.budget,
+        control: args.limit.control(args.threads, &terminal),
+    };
     let posterior = crate::resume_with(&args.run, &options, |problem| args.programs.supply(problem));
     terminal.finish();
     present(posterior, &args.run, &args.programs, &args.printing, &terminal, start)

@@ -88,8 +88,17 @@ pub fn resume_with(
         None => (first_state(problem, &inference, &inputs)?, None),
     };
     notice.into_iter().for_each(|notice| options.control.tell(notice));
-    if let Some(ess) = options.ess {
-        fit.extend(ess);
+    if let Some(budget) = options.budget {
+        if budget <= fit.simulations() {
+            return Err(Error::Input(format!(
+                "a budget of {budget} is already spent: it counts the {} simulations that the run has made",
+                fit.simulations()
+            )));
+        }
+        fit.allow(&inference, budget);
+    }
+    options.ess.into_iter().for_each(|ess| fit.extend(ess));
+    if options.budget.is_some() || options.ess.is_some() {
         folder.save_checkpoint(&fit)?;
     }
     let (before, now) = (&inputs.instruction_set, simile_sim::instruction_set());

@@ -39,6 +39,7 @@ pub struct FitOptions {
 #[derive(Clone, Debug, Default)]
 pub struct ResumeOptions {
     pub(crate) ess: Option<usize>,
+    pub(crate) budget: Option<u64>,
     pub(crate) control: Control,
 }
 
@@ -179,6 +180,13 @@ impl FitOptions {
 }
 
 impl ResumeOptions {
+    /// A new limit on the simulations of the whole run, those so far included. A run that had spent its budget goes on,
+    /// and so does the learning of one whose checks failed.
+    #[must_use]
+    pub fn budget(self, simulations: u64) -> Self {
+        Self { budget: Some(simulations), ..self }
+    }
+
     /// Carries on as the run was asked to.
     pub fn new() -> Self {
         Self::default()

@@ -137,13 +137,16 @@ pub(super) fn check_solved(
     (host, is_thrifty): (&dyn Host, bool),
     stream: Stream,
 ) -> Result<(), FitError> {
-    let (columns, solved) = (parameter_draws(outcome), problem.solved_terms(ways));
+    let (columns, solved) = (parameter_draws(outcome), problem.solved_terms(ways, true));
     if solved.simulated.is_empty() || columns[0].is_empty() {
         return Ok(());
     }
     let central = most_central(&columns);
     let parameters = columns.iter().map(|column| column[central]).collect();
-    outcome.findings.extend(simile_infer::check_solved(&solved, host, &parameters, is_thrifty, stream)?);
+    // Under `in`, failures lower a row's probability and its range's alike, and a rare range would pass for them.
+    let whole = problem.solved_terms(ways, false);
+    outcome.findings.extend(simile_infer::check_failures(&whole, host, &parameters, stream)?);
+    outcome.findings.extend(simile_infer::check_fit(&solved, host, &parameters, is_thrifty, stream)?);
     Ok(())
 }
 

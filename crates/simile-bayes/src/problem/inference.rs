@@ -56,10 +56,11 @@ impl Problem {
         }
     }
 
-    /// The solved and the learned terms alone, as if they were simulated.
-    pub(crate) fn solved_terms(&self, ways: &[Way]) -> simile_infer::Problem {
+    /// The solved and the learned terms alone, as if they were simulated. Those under `in` only `with_ranges`.
+    pub(crate) fn solved_terms(&self, ways: &[Way], with_ranges: bool) -> simile_infer::Problem {
         let solved =
             (0..ways.len()).filter(|&index| matches!(ways[index], Way::Solved(..) | Way::Learned(..)));
+        let solved = solved.filter(|&index| with_ranges || self.model.checked.terms[index].range.is_none());
         let simulated = solved.filter_map(|index| self.simulated_term(index).ok()).collect();
         simile_infer::Problem {
             prior: Arc::new(ModelPrior::new(self.priors())),

@@ -4,7 +4,7 @@ use simile_bayes::{FitOptions, Method, Posterior, fit};
 
 use crate::examples::{fit_example, truths};
 use crate::support::{
-    assert_right, assert_warns, log_normal, normal_cdf, normals, precise, problem, quadrature,
+    Truth, assert_right, assert_warns, log_normal, normal_cdf, normals, precise, problem, quadrature,
 };
 
 pub fn auto() -> FitOptions {
@@ -80,6 +80,14 @@ fn a_solved_body_that_often_fails_is_distrusted_as_a_counted_one_is() {
     assert_eq!(ways(&posterior), ["solved"]);
     assert_warns(&posterior, false, "of the simulations of `y` failed");
     assert_warns(&fit(&problem, &auto().budget(500)).unwrap(), true, "too small to check the solved terms");
+}
+
+#[test]
+fn a_range_too_rare_to_simulate_is_no_failure_of_a_solved_body() {
+    let model = "param rate ~ gamma(20, 2)\nsimulate t in (1, inf) { t = exponential(rate) }";
+    let posterior = fit(&problem(model, [("t", vec![1.021, 1.052, 1.073, 1.114, 1.240])]), &auto()).unwrap();
+    // The posterior is gamma(25, 2.5).
+    assert_right(&posterior, &[Truth { mean: 10.0, sd: 2.0 }]);
 }
 
 #[test]

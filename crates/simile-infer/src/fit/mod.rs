@@ -116,13 +116,15 @@ impl Fit {
                     self.hamiltonian.iter_mut().for_each(|own| own.start.clone_from(&learning.swarm.chains));
                 }
             }
-            Some(draws) if learning.check(runner, context, &draws) => {
-                (self.hamiltonian, self.gradient_free) = hamiltonian::choose(context.problem, &self.settings);
-                (self.run, self.restarts) = Default::default();
-            }
+            Some(draws) if learning.check(runner, context, &draws) => self.drop_draws(context.problem),
             Some(_) => {}
         }
         Ok(())
+    }
+
+    fn drop_draws(&mut self, problem: &Problem) {
+        (self.hamiltonian, self.gradient_free) = hamiltonian::choose(problem, &self.settings);
+        (self.run, self.restarts) = Default::default();
     }
 
     /// Checks the settings against the problem. Nothing is simulated yet.
@@ -185,6 +187,14 @@ impl Fit {
         if let Some(run) = &mut self.run {
             (run.has_enough, run.misfit) = (false, None);
             self.emulation.iter_mut().for_each(|emulation| emulation.reopen(&run.draws()));
+        }
+    }
+
+    /// Sets a new budget, which counts the simulations so far. Learning goes on if its checks had failed.
+    pub fn allow(&mut self, problem: &Problem, budget: u64) {
+        self.settings.budget = Some(budget);
+        if self.learning.as_mut().is_some_and(|own| own.reopen(problem, Stream::new(self.settings.seed))) {
+            self.drop_draws(problem);
         }
     }
 

@@ -25,7 +25,7 @@ pub use emulator::{Change, EmulatorCheck, Fault};
 pub use finding::{Finding, Kind, Severity};
 pub use learning::{Cost, Judges};
 pub use misfit::{Misfit, misfit};
-pub use solved::check_solved;
+pub use solved::{check_failures, check_fit};
 pub use trajectories::{TOLERATED_DIVERGENCES, modes, trajectories};
 pub use truncation::{Breach, breach};
 pub use uninformed::uninformed;

@@ -13,19 +13,14 @@ const MOST_GROUPS: usize = 1000;
 /// at most.
 const SIMULATIONS_PER_ROW: usize = 50;
 
-/// Simulates the problem's terms at one draw. If it `is_thrifty`, small groups get no more than their share.
-pub fn check_solved(
+/// The terms whose simulations sometimes fail at one draw.
+pub fn check_failures(
     problem: &Problem,
     host: &dyn Host,
     parameters: &Arc<[f64]>,
-    is_thrifty: bool,
     stream: Stream,
 ) -> Result<Vec<Finding>> {
-    let thinned = |term: &SimulatedTerm| {
-        let groups = term.groups.iter().step_by(term.groups.len().div_ceil(MOST_GROUPS)).cloned().collect();
-        SimulatedTerm { groups, ..term.clone() }
-    };
-    let sampled = Problem { simulated: problem.simulated.iter().map(thinned).collect(), ..problem.clone() };
+    let sampled = thinned(problem);
     let mut runner = Runner::new(&sampled, host, Journal::default());
     let mut found = Vec::new();
     for (index, (term, whole)) in sampled.simulated.iter().zip(&problem.simulated).enumerate() {
@@ -51,7 +46,26 @@ pub fn check_solved(
             rows: whole.rows(),
         }));
     }
-    let fewest = if is_thrifty { 0 } else { FEWEST_SIMULATIONS };
-    found.extend(misfit_at(&mut runner, parameters, fewest, stream)?.into_iter().map(Diagnosis::PoorFit));
     Ok(found.iter().map(|diagnosis| diagnosis.finding(&sampled)).collect())
+}
+
+/// The columns that are fitted poorly at one draw. If it `is_thrifty`, small groups get no more than their share.
+pub fn check_fit(
+    problem: &Problem,
+    host: &dyn Host,
+    parameters: &Arc<[f64]>,
+    is_thrifty: bool,
+    stream: Stream,
+) -> Result<Vec<Finding>> {
+    let (sampled, fewest) = (thinned(problem), if is_thrifty { 0 } else { FEWEST_SIMULATIONS });
+    let found = misfit_at(&mut Runner::new(&sampled, host, Journal::default()), parameters, fewest, stream)?;
+    Ok(found.into_iter().map(|misfit| Diagnosis::PoorFit(misfit).finding(&sampled)).collect())
+}
+
+fn thinned(problem: &Problem) -> Problem {
+    let thinned = |term: &SimulatedTerm| {
+        let groups = term.groups.iter().step_by(term.groups.len().div_ceil(MOST_GROUPS)).cloned().collect();
+        SimulatedTerm { groups, ..term.clone() }
+    };
+    Problem { simulated: problem.simulated.iter().map(thinned).collect(), ..problem.clone() }
 }

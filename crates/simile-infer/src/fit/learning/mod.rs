@@ -86,6 +86,9 @@ pub struct Learning {
     /// What the next refinement is to have: a multiple of the first one's simulations, and a capacity.
     next: (f64, usize),
     restarts: usize,
+    /// Those that were made under an earlier budget.
+    #[serde(default)]
+    earlier_refinements: usize,
     #[serde(skip)]
     stock: Stock,
 }
@@ -127,6 +130,7 @@ impl Learning {
             judges,
             next: (1.0, FIRST_CAPACITY),
             restarts,
+            earlier_refinements: 0,
             stock,
         }
     }
@@ -358,11 +362,31 @@ impl Learning {
                 (self.stage, self.restarts) = (stage, self.restarts + 1);
             }
         }
-        self.record.cost = Some(cost);
         if self.is_checked() {
-            (self.judges, self.designs, self.stock) = Default::default();
+            self.stock = Stock::default();
+            // A larger budget would go on from them.
+            if cost.is_within(1.0) {
+                (self.judges, self.designs) = Default::default();
+            }
         }
+        self.record.cost = Some(cost);
         !self.is_checked()
+    }
+
+    /// Has learning that fell short go on under a new budget. Returns whether any draws must be dropped.
+    pub fn reopen(&mut self, problem: &Problem, stream: Stream) -> bool {
+        if !self.is_ready() || self.record.cost.as_ref().is_some_and(|cost| cost.is_within(1.0)) {
+            return false;
+        }
+        if self.has_arrived && self.judges.is_some() {
+            let was_short = std::mem::take(&mut self.record.is_short);
+            self.stage = if was_short { Stage::Refinement } else { Stage::Sampling };
+            (self.restarts, self.earlier_refinements) = (0, self.record.refinements);
+        } else {
+            // A swarm that was hurried to the full power may have lost a mode, which no check would find.
+            *self = Self::new(problem, stream);
+        }
+        !self.is_ready()
     }
 
     /// Midway, in logs, between the width of the swarm and that of one row's likelihood. A narrower design would not

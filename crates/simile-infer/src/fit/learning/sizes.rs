@@ -71,7 +71,7 @@ impl Learning {
             [multiple, f64::INFINITY].map(|multiple| self.wanted(context, multiple).iter().sum::<f64>());
         // A check on much fewer fresh simulations than the last would say nothing new.
         self.record.is_short |= left(runner, context) < FRESH_SHARE * now;
-        if self.record.is_short || self.record.refinements >= MOST_REFINEMENTS {
+        if self.record.is_short || self.record.refinements >= self.earlier_refinements + MOST_REFINEMENTS {
             return Stage::Sampling;
         }
         if cost.is_outside() {
