@@ -78,6 +78,7 @@ pub fn resume_with(
     supply: impl FnOnce(Problem) -> Result<Problem>,
 ) -> Result<Posterior> {
     check_range("ess", options.ess, 1, usize::MAX)?;
+    check_range("budget", options.budget, options::LEAST_BUDGET, u64::MAX)?;
     let (folder, inputs) = Folder::reopen(folder.as_ref())?;
     let problem = &supply(Problem::new(&inputs.model, &inputs.data)?)?;
     inputs.check_supplied(problem)?;

@@ -13,7 +13,7 @@ use crate::{Error, Result};
 const MOST_CHAINS: usize = 256;
 const MOST_INTERVALS: usize = 1_000_000;
 const MOST_SIMULATIONS: u64 = 1_000_000_000_000;
-const LEAST_BUDGET: u64 = 500;
+pub(super) const LEAST_BUDGET: u64 = 500;
 const MOST_WARMUP: usize = 1_000_000;
 const DESIGN_POINTS: (usize, usize) = (4, 2000);
 const MOST_COMPONENTS: usize = 200;

@@ -143,7 +143,7 @@ pub(super) fn check_solved(
     }
     let central = most_central(&columns);
     let parameters = columns.iter().map(|column| column[central]).collect();
-    // Under `in`, failures lower a row's probability and its range's alike, and a rare range would pass for them.
+    // Simulating gives up on a rare range, which would pass for failures.
     let whole = problem.solved_terms(ways, false);
     outcome.findings.extend(simile_infer::check_failures(&whole, host, &parameters, stream)?);
     outcome.findings.extend(simile_infer::check_fit(&solved, host, &parameters, is_thrifty, stream)?);

@@ -56,12 +56,19 @@ impl Problem {
         }
     }
 
-    /// The solved and the learned terms alone, as if they were simulated. Those under `in` only `with_ranges`.
+    /// The solved and the learned terms alone, as if they were simulated. Unless `with_ranges`, `in` is ignored.
     pub(crate) fn solved_terms(&self, ways: &[Way], with_ranges: bool) -> simile_infer::Problem {
         let solved =
             (0..ways.len()).filter(|&index| matches!(ways[index], Way::Solved(..) | Way::Learned(..)));
-        let solved = solved.filter(|&index| with_ranges || self.model.checked.terms[index].range.is_none());
-        let simulated = solved.filter_map(|index| self.simulated_term(index).ok()).collect();
+        let simulated = |index: usize| {
+            let (mut term, written) = (self.simulated_term(index).ok()?, &self.model.checked.terms[index]);
+            if !with_ranges && written.range.is_some() && written.summaries.is_empty() {
+                let ranges = term.groups.iter_mut().filter_map(|group| group.given.last_chunk_mut());
+                ranges.for_each(|range| *range = [f64::NEG_INFINITY, f64::INFINITY]);
+            }
+            Some(term)
+        };
+        let simulated = solved.filter_map(simulated).collect();
         simile_infer::Problem {
             prior: Arc::new(ModelPrior::new(self.priors())),
             exact: Vec::new(),

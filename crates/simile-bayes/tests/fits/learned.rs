@@ -200,21 +200,22 @@ fn a_stopped_run_repeats_no_simulation_and_gives_the_same_draws_on_any_threads()
 
 #[test]
 fn a_larger_budget_lets_a_run_go_on() {
-    let (sample, folder) = (normals(40), tempfile::tempdir().unwrap());
+    // So many rows need over 1e5 simulations.
+    let (sample, folder) = (normals(160), tempfile::tempdir().unwrap());
     let problem =
         problem(&format!("{MEAN_AND_SD}simulate y {{ y = normal(mu, sigma) }}"), [("y", sample.clone())]);
     for (method, budgets) in [
-        (Method::Learned, [2000, 600_000]),
-        (Method::Learned, [40_000, 600_000]),
+        (Method::Learned, [2000, 2_000_000]),
+        (Method::Learned, [40_000, 2_000_000]),
         (Method::Counted, [1_000_000, u64::MAX]),
     ] {
         let run = folder.path().join(budgets[0].to_string());
         assert!(!fit(&problem, &learned().method(method).budget(budgets[0]).out(&run)).unwrap().is_trusted());
-        let error = resume(&run, &ResumeOptions::new().budget(1)).unwrap_err();
-        assert!(error.to_string().contains("already spent"), "{error}");
         let resumed = resume(&run, &ResumeOptions::new().budget(budgets[1])).unwrap();
         assert_right(&resumed, &normal_truth(&sample));
         assert!((budgets[0]..=budgets[1]).contains(&resumed.simulations()));
+        let error = resume(&run, &ResumeOptions::new().budget(budgets[0])).unwrap_err();
+        assert!(error.to_string().contains("already spent"), "{error}");
     }
 }
 
