@@ -18,7 +18,7 @@ _FLAG = re.compile(rf"(?<![\w-])--({_FLAGS}|emulator|out|max-time|delimiter|deci
 
 def in_python_words(message: str) -> str:
     """A message of the library, with keyword arguments in place of the command's flags."""
-    message = re.sub(r"`simile resume RUN --ess (\w+)`", r"`resume(ess=\1)`", message)
+    message = re.sub(r"`simile resume RUN --(\w+) (\w+)`", r"`resume(\1=\2)`", message)
     message = re.sub(r"`simile resume( RUN)?`", "`resume`", message).replace("--force", "`force=True`")
     message = message.replace("--no-solve", "`solve=False`").replace("--by loo", '`by="loo"`')
     message = re.sub(r"--method (auto|counted|paper|smc|emulator)\b", r'`method="\1"`', message)

@@ -31,7 +31,7 @@ def test_a_simulator_of_arrays_is_learned_within_a_budget():
         assert abs(fit.draws[name].mean() - exact["mean"]) < 0.15 * exact["sd"]
 
 
-def test_a_larger_budget_goes_on_from_the_simulations_that_were_made(tmp_path):
+def test_a_larger_budget_goes_on_from_the_simulations_that_were_made():
     made = []
 
     def counted(rng, n, mu, sigma):
@@ -40,7 +40,7 @@ def test_a_larger_budget_goes_on_from_the_simulations_that_were_made(tmp_path):
 
     model = sb.Model(PRIORS, simulators={"y": sb.takes_arrays(counted)})
     with pytest.warns(sb.SimileWarning, match="budget"):
-        short = sb.fit(model, INDIRECT / "data.csv", method="learned", budget=4e4, seed=1, out=tmp_path)
+        short = sb.fit(model, INDIRECT / "data.csv", method="learned", budget=4e4, seed=1)
     assert not short.trusted
     fit = short.resume(budget=1e6)
     # Only the first ending's picture and test of fit are left out of the count.

@@ -16,7 +16,7 @@ pub(super) struct Args {
     /// Carry on until every parameter has this many effective draws, even if the run had finished
     #[arg(long, value_name = "N", value_parser = parsers::count)]
     ess: Option<usize>,
-    /// A new limit on the run's simulations, those so far included. A run that fell short of them goes on
+    /// A higher limit on the run's simulations, those so far included. A run that fell short of them goes on
     #[arg(long, value_name = "N", value_parser = parsers::whole)]
     budget: Option<u64>,
     #[command(flatten)]

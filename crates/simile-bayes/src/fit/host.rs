@@ -1,5 +1,6 @@
 //! What the statistics see of the caller and the run folder.
 
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
 use simile_infer::{BoxError, FitError, Job, Journal, Output, Pace, Problem, run_here};
@@ -16,6 +17,8 @@ pub(crate) struct Host<'a> {
     folder: Option<&'a Folder>,
     cluster: Option<&'a Cluster>,
     is_quiet: bool,
+    /// Takes what would be archived, if there is no folder.
+    memory: Option<&'a Mutex<Journal>>,
 }
 
 impl<'a> Host<'a> {
@@ -26,12 +29,17 @@ impl<'a> Host<'a> {
             folder,
             cluster: None,
             is_quiet: false,
+            memory: None,
         }
     }
 
     /// Sends jobs to `cluster`, which must have been made for the same problem.
     pub fn on(self, cluster: Option<&'a Cluster>) -> Self {
         Self { cluster, ..self }
+    }
+
+    pub fn remembering(self, memory: &'a Mutex<Journal>) -> Self {
+        Self { memory: Some(memory), ..self }
     }
 
     /// For one of many fits: it can be stopped, but tells nothing.
@@ -67,7 +75,12 @@ impl simile_infer::Host for Host<'_> {
     }
 
     fn archive(&self, more: &Journal) -> Result<(), BoxError> {
-        Ok(self.folder.map_or(Ok(()), |folder| folder.archive(more))?)
+        if let Some(folder) = self.folder {
+            folder.archive(more)?;
+        } else if let Some(Ok(mut memory)) = self.memory.map(Mutex::lock) {
+            memory.extend(more.clone());
+        }
+        Ok(())
     }
 
     fn execute(&self, problem: &Problem, jobs: &[Job]) -> Result<Vec<Output>, FitError> {

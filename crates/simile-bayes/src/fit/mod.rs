@@ -8,6 +8,7 @@ mod reuse;
 mod setters;
 
 use std::path::Path;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use simile_infer::{
@@ -79,7 +80,8 @@ pub fn resume_with(
 ) -> Result<Posterior> {
     check_range("ess", options.ess, 1, usize::MAX)?;
     check_range("budget", options.budget, options::LEAST_BUDGET, u64::MAX)?;
-    let (folder, inputs) = Folder::reopen(folder.as_ref())?;
+    let path = folder.as_ref();
+    let (folder, inputs) = Folder::reopen(path)?;
     let problem = &supply(Problem::new(&inputs.model, &inputs.data)?)?;
     inputs.check_supplied(problem)?;
     let ways = problem.ways_of(&inputs.settings)?;
@@ -90,10 +92,13 @@ pub fn resume_with(
     };
     notice.into_iter().for_each(|notice| options.control.tell(notice));
     if let Some(budget) = options.budget {
-        if budget <= fit.simulations() {
+        // With less for its closing checks than it had, a run could lose one that failed.
+        let made = Posterior::open(path).map_or(0, |last| last.simulations()).max(fit.simulations());
+        if budget <= made.max(fit.settings().budget.unwrap_or(0)) {
+            let allowed =
+                fit.settings().budget.map_or(String::new(), |old| format!(", and its budget is {old}"));
             return Err(Error::Input(format!(
-                "a budget of {budget} is already spent: it counts the {} simulations that the run has made",
-                fit.simulations()
+                "a budget of {budget} adds nothing: the run has made {made} simulations{allowed}"
             )));
         }
         fit.allow(&inference, budget);
@@ -138,7 +143,8 @@ impl Work<'_> {
             settings: fit.settings().clone(),
             ..Blueprint::of(self.problem)
         })?;
-        let host = Host::new(self.control, limit, self.folder).on(cluster.as_ref());
+        let memory = Mutex::default();
+        let host = Host::new(self.control, limit, self.folder).on(cluster.as_ref()).remembering(&memory);
         let mut runner = Runner::new(&self.inference, &host, journal);
         let (start, before) = (Instant::now(), fit.simulations());
         self.advance(&mut fit, &mut runner)?;
@@ -154,7 +160,11 @@ impl Work<'_> {
         let (predictive, checked) = self.check(&mut outcome, fit.settings(), spent)?;
         let simulations = spent + checked;
         let summary = Summary::new(self.problem, &self.ways, &fit, &outcome, simulations);
-        let posterior = Posterior::new(self.inputs, summary, outcome, predictive, &fit)?;
+        let mut posterior = Posterior::new(self.inputs, summary, outcome, predictive, &fit)?;
+        if !posterior.is_trusted() {
+            let remembered = || memory.lock().map(|mut own| std::mem::take(&mut *own)).unwrap_or_default();
+            posterior.archive = Arc::new(self.folder.map_or_else(remembered, Folder::archived));
+        }
         self.folder.map_or(Ok(()), |folder| posterior.write_results(folder))?;
         Ok(posterior)
     }

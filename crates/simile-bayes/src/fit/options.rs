@@ -180,7 +180,7 @@ impl FitOptions {
 }
 
 impl ResumeOptions {
-    /// A new limit on the simulations of the whole run, those so far included. A run that had spent its budget goes on,
+    /// A higher limit on the simulations of the whole run, those so far included. A run that had spent its budget goes on,
     /// and so does the learning of one whose checks failed.
     #[must_use]
     pub fn budget(self, simulations: u64) -> Self {

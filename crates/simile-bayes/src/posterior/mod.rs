@@ -35,6 +35,8 @@ pub struct Posterior {
     predictive: Vec<Predictive>,
     /// As its file holds it, so that a saved copy can be resumed.
     checkpoint: Option<Arc<[u8]>>,
+    /// What the caller's simulators gave a learned fit that may still go on, for the same reason.
+    pub(crate) archive: Arc<simile_infer::Journal>,
     /// As its file holds it.
     emulator: Option<Arc<[u8]>>,
     emulator_checks: Option<EmulatorChecks>,
@@ -83,6 +85,7 @@ impl Posterior {
             draws,
             predictive,
             checkpoint,
+            archive: Arc::default(),
             emulator,
             emulator_checks: outcome.emulator,
             learning: outcome.learning,
@@ -114,7 +117,17 @@ impl Posterior {
             run::from_json(&path, &bytes, REMEDY)?;
         let emulator = run::read(&folder.join(EMULATOR))?.map(Arc::from);
         let checkpoint = run::read(&folder.join(CHECKPOINT))?.map(Arc::from);
-        Ok(Self { inputs, summary, draws, predictive, checkpoint, emulator, emulator_checks, learning })
+        Ok(Self {
+            inputs,
+            summary,
+            draws,
+            predictive,
+            checkpoint,
+            archive: Arc::default(),
+            emulator,
+            emulator_checks,
+            learning,
+        })
     }
 
     /// Writes a run folder, which can be opened and resumed. A run that is already there is replaced only
@@ -122,6 +135,9 @@ impl Posterior {
     pub fn save(&self, folder: impl AsRef<Path>, force: bool) -> Result<()> {
         let folder = Folder::create(folder.as_ref(), &self.inputs, force)?;
         self.checkpoint.iter().try_for_each(|bytes| folder.write(CHECKPOINT, bytes))?;
+        if !self.archive.is_empty() {
+            folder.archive(&self.archive)?;
+        }
         self.write_results(&folder)
     }
 

@@ -158,6 +158,10 @@ impl Folder {
         archive::append(&self.path, more)
     }
 
+    pub fn archived(&self) -> Journal {
+        archive::read_all(&self.path)
+    }
+
     pub fn write(&self, name: &str, bytes: &[u8]) -> Result<()> {
         self.replace_old_run()?;
         write_atomically(&self.path.join(name), bytes).map_err(|error| match error {
@@ -193,7 +197,7 @@ impl Folder {
     /// The journal only saves time, so one that is missing, damaged or another release's counts as empty.
     pub fn journal(&self) -> Journal {
         let path = self.path.join(JOURNAL);
-        let mut all = archive::read_all(&self.path);
+        let mut all = self.archived();
         if let Some((SCRATCH_VERSION, journal)) =
             read(&path).ok().flatten().and_then(|bytes| unseal(&path, &bytes, "").ok())
         {

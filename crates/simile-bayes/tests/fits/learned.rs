@@ -215,7 +215,7 @@ fn a_larger_budget_lets_a_run_go_on() {
         assert_right(&resumed, &normal_truth(&sample));
         assert!((budgets[0]..=budgets[1]).contains(&resumed.simulations()));
         let error = resume(&run, &ResumeOptions::new().budget(budgets[0])).unwrap_err();
-        assert!(error.to_string().contains("already spent"), "{error}");
+        assert!(error.to_string().contains("adds nothing"), "{error}");
     }
 }
 
@@ -293,6 +293,8 @@ fn a_row_on_a_learned_point_mass_has_its_probability_as_it_does_when_solved() {
     for (body, data) in [
         ("y = max(0, normal(mu, 1))", values(|z| z.max(0.0))),
         ("y = max(0, normal(mu, 1))", values(|z| (10.0 * z.max(0.0)).round() / 10.0)),
+        ("y = exp(mu) * max(0, normal(0, 1))", values(|z| (1e4 * z.max(0.0)).round() / 1e4)),
+        ("y = exp(mu) * bernoulli(0.5) * exponential(1)", values(|z| (1e4 * z.max(0.0)).round() / 1e4)),
         ("y = round(4 * normal(mu, 1)) / 4", values(|z| (4.0 * z).round() / 4.0)),
         ("y = normal(mu, 1)", values(|z| (4.0 * z).round() / 4.0)),
     ] {

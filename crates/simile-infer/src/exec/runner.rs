@@ -78,7 +78,7 @@ pub fn run_here(problem: &Problem, jobs: &[Job], host: &(impl Host + ?Sized)) ->
 pub fn keep(problem: &Problem, jobs: &[Job], outputs: &[Output], host: &(impl Host + ?Sized)) -> Result<()> {
     let kept = jobs.iter().zip(outputs).filter(|(job, _)| job.is_archived(problem));
     let kept = Journal(kept.map(|(job, output)| (job.key(), output.clone())).collect());
-    if kept.0.is_empty() { Ok(()) } else { host.archive(&kept).map_err(FitError::Host) }
+    if kept.is_empty() { Ok(()) } else { host.archive(&kept).map_err(FitError::Host) }
 }
 
 /// The host that wants nothing.
@@ -98,6 +98,10 @@ pub struct Progress {
 pub struct Journal(HashMap<u64, Output>);
 
 impl Journal {
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub fn extend(&mut self, more: Self) {
         self.0.extend(more.0);
     }
@@ -209,7 +213,7 @@ impl<'a> Runner<'a> {
     }
 
     fn run_or_replay(&mut self, jobs: &[Job]) -> Result<Vec<Output>> {
-        if self.replay.0.is_empty() {
+        if self.replay.is_empty() {
             return self.host.execute(self.problem, jobs);
         }
         let known: Vec<Option<Output>> = jobs.iter().map(|job| self.replay.0.remove(&job.key())).collect();

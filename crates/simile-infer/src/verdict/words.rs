@@ -6,6 +6,8 @@ use crate::likelihood::counted::{Estimator, Place};
 use crate::math::numeric::show_rounded;
 use crate::verdict::{Breach, Change, Diagnosis, Fault, Finding, Misfit};
 
+const RAISE_BUDGET: &str = "Raise --budget, as `simile resume RUN --budget N` does";
+
 /// With a log likelihood of more variance than this, noise is the likeliest cause of poor mixing.
 const NOISY: f64 = 2.0;
 
@@ -79,14 +81,14 @@ impl Diagnosis {
                 format!("the cells of `{}` are too coarse: finer ones would {effect}{place}. {remedy}", term(index).name)
             }
             Self::DearLearning { cost: None, .. } => {
-                "the budget was too small to learn the likelihood and check it. Raise --budget".to_owned()
+                format!("the budget was too small to learn the likelihood and check it. {RAISE_BUDGET}")
             }
             Self::DearLearning { cost: Some(cost), parameter, is_short, is_noise } => format!(
                 "learning the likelihood may have moved {} by about {} standard deviations. {}",
                 problem.prior.names()[parameter],
                 show_rounded(cost.min(10.0), 2),
                 match (is_short, is_noise) {
-                    (true, _) => "Raise --budget",
+                    (true, _) => RAISE_BUDGET,
                     (_, true) => "It needs more simulations than a fit takes unasked: allow them with --budget",
                     _ => "The density may have an edge or a peak that is too sharp to learn. Try --method counted, or add \
                           the noise of measurement to the model",
@@ -104,7 +106,7 @@ impl Diagnosis {
                 show_rounded(100.0 * share, 2)
             ),
             Self::BudgetSpent { budget, can_learn } => format!(
-                "the run is unfinished: it would pass its budget of {} simulations. Raise --budget{}",
+                "the run is unfinished: it would pass its budget of {} simulations. {RAISE_BUDGET}{}",
                 crate::math::numeric::show_count(budget as f64),
                 if can_learn { ", or use --method learned, which needs far fewer" } else { "" }
             ),

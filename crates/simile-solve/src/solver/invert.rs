@@ -214,6 +214,6 @@ fn may_be_zero(g: &Graph, value: Id) -> bool {
     g.reached(&[value], |node| node.op != Op::Unary(U::Exp)).into_iter().any(|id| match g[id].op {
         Op::Unary(op) => matches!(op, U::Not | U::Sign | U::Floor | U::Ceil | U::Round | U::Trunc),
         Op::Binary(op) => !matches!(op, B::Add | B::Sub | B::Mul | B::Div | B::Pow),
-        op => matches!(op, Op::Column(_) | Op::Select),
+        op => matches!(op, Op::Column(_) | Op::Select | Op::Const(0)),
     })
 }

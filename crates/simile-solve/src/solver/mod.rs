@@ -133,8 +133,7 @@ impl<'g> Solver<'g> {
             } else {
                 let test = set.holds(g, value);
                 let test = g.apply(Op::Holds, &[test]);
-                self.point_masses
-                    .extend(set.column.filter(|_| !g[test].by_input).map(|column| (column, test)));
+                self.point_masses.extend(set.column.map(|column| (column, is_on_fixed_mass(g, value, test))));
                 tests.push(test);
             }
         }
@@ -229,4 +228,22 @@ impl<'g> Solver<'g> {
         let ln_density = g.apply(Op::LnDensity(family), &[&[at], shapes].concat());
         g.add(ln_density, ln_width)
     }
+}
+
+/// Whether a value that no draw decides passes a test wherever the parameters are, as `s * 0` is zero for any `s`. It
+/// is tried at two arbitrary points, which are small so as to lie in most domains and overflow nothing.
+fn is_on_fixed_mass(g: &mut Graph, value: Id, test: Id) -> Id {
+    if !g[test].by_input {
+        return test;
+    }
+    let mut inputs = g.reached(&[test], |node| node.by_input);
+    inputs.retain(|&id| matches!(g[id].op, Op::Input { .. }));
+    let [first, second] = [0.0113, 0.0371].map(|base| {
+        let at: Vec<_> =
+            (2..).zip(&inputs).map(|(k, &id)| (id, g.number(base * f64::from(k).ln()))).collect();
+        g.substitute(&[value, test], &at)
+    });
+    let (is_still, holds) = (g.binary(BinaryOp::Eq, first[0], second[0]), g.and(first[1], second[1]));
+    let both = g.and(is_still, holds);
+    g.apply(Op::Holds, &[both])
 }

@@ -378,12 +378,14 @@ impl Learning {
         if !self.is_ready() || self.record.cost.as_ref().is_some_and(|cost| cost.is_within(1.0)) {
             return false;
         }
-        if self.has_arrived && self.judges.is_some() {
+        let is_lost = |cost: &Cost| cost.total() > 1.0 || cost.is_outside() || cost.bias.is_none();
+        let was_starved = self.record.is_short && self.record.cost.as_ref().is_none_or(is_lost);
+        if self.has_arrived && !was_starved && self.judges.is_some() {
             let was_short = std::mem::take(&mut self.record.is_short);
             self.stage = if was_short { Stage::Refinement } else { Stage::Sampling };
             (self.restarts, self.earlier_refinements) = (0, self.record.refinements);
         } else {
-            // A swarm that was hurried to the full power may have lost a mode, which no check would find.
+            // A swarm that was hurried, or that followed a density so poor, may be in the wrong place or have lost a mode.
             *self = Self::new(problem, stream);
         }
         !self.is_ready()
