@@ -277,7 +277,7 @@ def resume(
     """Carries on with a run folder, to the very draws that an uninterrupted run would have given.
 
     A folder never holds code, so a run that had Python functions needs its `model` again. With `ess`, even a
-    finished run goes on until every parameter has that many effective draws. `budget` replaces the run's own,
+    finished run goes on until every parameter has that many effective draws. `budget` raises the run's own,
     and counts the simulations so far: a run that fell short of them goes on.
     """
     session = Session(
